@@ -1,0 +1,31 @@
+cmake_minimum_required(VERSION 3.22)
+project(gyre VERSION 0.1.0 LANGUAGES C CXX
+  DESCRIPTION "Consistent hashing, a replicated memcached client and a proxy")
+
+option(GYRE_BUILD_CLIENT "Build the memcached client; without it, only placement" ON)
+option(GYRE_BUILD_PROGRAM "Build the gyre command" ${PROJECT_IS_TOP_LEVEL})
+option(GYRE_BUILD_TESTS "Build the tests and examples" OFF)
+option(GYRE_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(GYRE_WERROR "Treat warnings as errors" OFF)
+set(GYRE_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
+
+include(cmake/Targets.cmake)
+
+add_subdirectory(src/placement)
+if(GYRE_BUILD_CLIENT)
+  add_subdirectory(src/protocol)
+  add_subdirectory(src/routing)
+  add_subdirectory(src/net)
+  add_subdirectory(src/cache)
+  add_subdirectory(src/config)
+endif()
+if(GYRE_BUILD_PROGRAM)
+  add_subdirectory(src/proxy)
+  add_subdirectory(src/admin)
+  add_subdirectory(src/cli)
+endif()
+
+if(GYRE_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

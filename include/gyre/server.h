@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "gyre/export.h"
+#include "gyre/result.h"
+
+namespace gyre {
+
+struct Server {
+  /// `host:port`, `[v6]:port` or the path of a Unix socket.
+  std::string address;
+  /// Its share of the keys, relative to the other servers. At 0 it owns none.
+  std::uint32_t capacity = 100;
+  /// Hashed in place of the address if not empty, so that a server can move and keep its keys.
+  std::string name{};
+
+  friend bool operator==(const Server&, const Server&) = default;
+};
+
+/// An address taken apart: `host` and `port`, or else `path`.
+struct Address {
+  std::string host{};  ///< Without brackets.
+  std::uint16_t port = 0;
+  std::string path{};
+};
+
+enum class PortZero { refused, allowed };
+
+/// Checks the spelling only; nothing is resolved. A listener may allow port 0, for "any".
+GYRE_API Result<Address> parse_address(std::string_view text, PortZero zero = PortZero::refused);
+
+}  // namespace gyre

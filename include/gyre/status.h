@@ -1,0 +1,115 @@
+#pragma once
+
+#include <array>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "gyre/export.h"
+
+namespace gyre {
+
+enum class ServerState {
+  connecting,  ///< Its first connection is being made.
+  up,          ///< It serves reads.
+  recovering,  ///< It answers again, and is on probation or is being sent its journal.
+  down,        ///< It is skipped and probed.
+  ejected,     ///< It is out of the ring, and others stand in.
+};
+
+/// The enumerator's name.
+[[nodiscard]] GYRE_API std::string_view to_string(ServerState state) noexcept;
+
+struct ServerStatus {
+  std::string address;
+  std::string name;
+  ServerState state = ServerState::connecting;
+  /// Capacities. Both are 0 for a server that has left and is still handing over.
+  std::uint32_t current = 0;
+  std::uint32_t target = 0;
+  /// Time per unit of the ramp under way.
+  std::chrono::milliseconds ramp{0};
+  /// The fraction of the cluster's keys of which it is the first owner.
+  double share = 0;
+  /// Whether it is still read for keys that it no longer owns.
+  bool handing_over = false;
+  /// Keys to delete there before it serves again.
+  std::uint64_t journal_keys = 0;
+  /// The journal overflowed, or it missed a flush: it is flushed before it serves again.
+  bool needs_flush = false;
+  /// Keys for which a write that timed out may still land there.
+  std::uint64_t late_keys = 0;
+  std::uint64_t fences = 0;
+  std::string version;
+  /// Why it last failed; empty while it is up.
+  std::string error;
+  /// If not empty: how this server narrows the freshness promise, and what restores it.
+  std::string caveat;
+};
+
+struct ClusterStatus {
+  std::string name;
+  int priority = 0;
+  std::string zone;
+  std::string scheme;
+  std::uint32_t replicas = 0;
+  std::vector<ServerStatus> servers;
+  /// Hits from the first owner, the second, the third or later, and a former owner.
+  std::array<std::uint64_t, 4> hits_by_rank{};
+};
+
+/// The time from a request's start to its result, over a sample of requests.
+struct Latency {
+  static constexpr std::array<std::uint32_t, 14> bounds_us{
+      50, 100, 250, 500, 1000, 2500, 5000, 10000, 25000, 50000, 100000, 250000, 500000, 1000000};
+  /// `counts[i]` took at most `bounds_us[i]` and more than the bound before; the last took more.
+  std::array<std::uint64_t, bounds_us.size() + 1> counts{};
+  std::uint64_t total_us = 0;
+};
+
+/// Totals since the start. A multi-get counts once per key.
+struct Counters {
+  std::uint64_t reads = 0;
+  std::uint64_t writes = 0;
+  std::uint64_t conditionals = 0;
+  /// Outcomes of `reads`.
+  std::uint64_t hits = 0;
+  std::uint64_t misses = 0;
+  /// Requests of any kind that failed.
+  std::uint64_t errors = 0;
+  std::uint64_t hedges = 0;
+  std::uint64_t repairs = 0;
+  /// Items that a server returned and gyre did not pass on, because they might be old.
+  std::uint64_t stale_stopped = 0;
+  std::uint64_t journal_overflows = 0;
+  std::uint64_t server_failures = 0;
+  Latency read_latency;
+  Latency write_latency;
+};
+
+/// An estimate from a sample, in which a request's weight halves every ten seconds.
+struct HotKey {
+  /// Any bytes.
+  std::string key;
+  /// Requests or bytes per second.
+  double rate = 0;
+};
+
+struct Status {
+  /// In the order listed.
+  std::vector<ClusterStatus> clusters;
+  /// Equal in two processes when they put every key on the same servers.
+  std::string fingerprint;
+  Counters counters;
+  std::uint64_t journal_bytes = 0;
+  /// Waiting to be sent to servers.
+  std::uint64_t queued_bytes = 0;
+  /// At most ten each, hottest first.
+  std::vector<HotKey> hot_by_count;
+  std::vector<HotKey> hot_by_bytes;
+};
+
+}  // namespace gyre

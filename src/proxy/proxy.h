@@ -1,0 +1,56 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "gyre/cache.h"
+#include "proxy/options.h"
+
+namespace gyre::proxy {
+
+struct Status {
+  /// With the port that was bound.
+  std::string listen;
+  std::uint64_t clients = 0;
+  std::uint64_t clients_total = 0;
+  std::uint64_t clients_refused = 0;
+  std::uint64_t bad_commands = 0;
+  /// Requests and replies held for clients.
+  std::uint64_t buffered_bytes = 0;
+};
+
+/// Takes a line for the operator, on any thread. Repeats are limited to one a minute.
+using Warn = std::function<void(std::string_view)>;
+
+/// Serves a cache over the memcached text and meta protocols, on the cache's own workers.
+///
+/// Thread safety: `status` may be called from any thread. The cache must outlive the proxy, and
+/// must not be closed before it is stopped.
+class Proxy {
+ public:
+  /// Is accepting clients when it returns. Warns of an open listener beyond loopback.
+  static Result<std::unique_ptr<Proxy>> start(Cache& cache, Options options, Warn warn);
+
+  Proxy(const Proxy&) = delete;
+  Proxy& operator=(const Proxy&) = delete;
+  /// Stops without grace.
+  ~Proxy();
+
+  [[nodiscard]] Status status() const;
+
+  /// Stops accepting, answers the commands already received, and closes every client.
+  /// Returns how many clients were still owed replies after `grace`.
+  std::size_t stop(std::chrono::milliseconds grace);
+
+ private:
+  struct Impl;
+  explicit Proxy(std::unique_ptr<Impl> impl);
+
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace gyre::proxy
