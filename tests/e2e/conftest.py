@@ -1,0 +1,53 @@
+"""Fixtures that start things, and stop them when the test ends: proxies first, servers last."""
+
+import contextlib
+
+import pytest
+
+pytest.register_assert_rewrite("support")
+
+from support import Memcached, Proxy, Relay  # noqa: E402
+
+
+@pytest.fixture
+def memcached():
+    """`memcached(*arguments, address=None)` starts a server."""
+    with contextlib.ExitStack() as started:
+        def start(*arguments, **options):
+            server = Memcached(*arguments, **options)
+            started.callback(server.kill)
+            return server
+
+        yield start
+
+
+@pytest.fixture
+def fleet(memcached):
+    """`fleet(count, *arguments)` starts several servers."""
+    return lambda count, *arguments: [memcached(*arguments) for _ in range(count)]
+
+
+@pytest.fixture
+def relay(memcached):
+    """`relay(server)` starts a relay in front of a server."""
+    with contextlib.ExitStack() as started:
+        yield lambda target: started.enter_context(contextlib.closing(Relay(target)))
+
+
+@pytest.fixture
+def serve(tmp_path, relay):
+    """`serve(config, *arguments, settle=True, ...)` starts a `Proxy` and waits until it is ready.
+
+    The log of each is shown if the test fails.
+    """
+    proxies = []
+    with contextlib.ExitStack() as started:
+        def start(config, *arguments, settle=True, **options):
+            proxy = Proxy(tmp_path / f"proxy{len(proxies)}", config, *arguments, **options)
+            proxies.append(proxy)
+            started.callback(proxy.stop)
+            started.callback(lambda: print(proxy.log))
+            proxy.wait_until_ready(settle)
+            return proxy
+
+        yield start

@@ -1,0 +1,12 @@
+"""Real servers, a faulty network and a running proxy, for the end-to-end tests."""
+
+from .client import Connection
+from .memcached import Memcached
+from .proxy import Proxy, cluster_toml, gyre_binary, run_gyre
+from .relay import Relay
+from .system import free_address, require, wait_for
+
+__all__ = [
+    "Connection", "Memcached", "Proxy", "Relay",
+    "cluster_toml", "free_address", "gyre_binary", "require", "run_gyre", "wait_for",
+]
