@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -9,6 +10,9 @@
 
 namespace gyre {
 
+/// The most servers in one list or ring.
+inline constexpr std::size_t servers_max = 65535;
+
 struct Server {
   /// `host:port`, `[v6]:port` or the path of a Unix socket.
   std::string address;
@@ -16,6 +20,9 @@ struct Server {
   std::uint32_t capacity = 100;
   /// Hashed in place of the address if not empty, so that a server can move and keep its keys.
   std::string name{};
+
+  /// What placement knows it by.
+  [[nodiscard]] std::string_view identity() const noexcept { return name.empty() ? address : name; }
 
   friend bool operator==(const Server&, const Server&) = default;
 };

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "gyre/export.h"
+#include "gyre/result.h"
+#include "gyre/server.h"
+
+namespace gyre {
+
+/// Reads `ADDRESS [CAPACITY [NAME]]` or `ADDRESS:CAPACITY [NAME]`; `#` starts a comment.
+///
+/// An error gives the cause and the fix, and leaves the place for the caller to add.
+GYRE_API Result<Server> parse_server_line(std::string_view line);
+
+/// Reads one server a line, in any common encoding and with any line ends.
+///
+/// Refuses an empty list and a repeated address or name. Errors start with `source:line: `.
+GYRE_API Result<std::vector<Server>> parse_server_list(std::string_view text,
+                                                       std::string_view source = "servers");
+
+/// `parse_server_list` on a file of at most 8 MiB.
+GYRE_API Result<std::vector<Server>> read_server_file(const std::string& path);
+
+}  // namespace gyre
