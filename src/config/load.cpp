@@ -1,0 +1,119 @@
+#include "config/load.h"
+
+#include "config/rules.h"
+#include "config/secret.h"
+#include "config/toml_settings.h"
+#include "config/twemproxy.h"
+#include "config/values.h"
+#include "gyre/server_list.h"
+
+namespace gyre::config {
+namespace {
+
+void apply_overrides(const Overrides& overrides, Settings& settings, Sources& sources,
+                     Findings& findings) {
+  if (overrides.listen) {
+    findings.accept(parse_address(*overrides.listen, PortZero::allowed), 0, "--listen");
+    if (settings.pools.size() > 1) {
+      findings.fail(0, "--listen cannot serve several pools; set listen in each");
+    }
+  }
+  if (overrides.admin) {
+    findings.accept(check_admin_address(*overrides.admin), 0, "--admin");
+    settings.admin.address = *overrides.admin;
+    settings.admin.required = true;
+  }
+  if (overrides.admin_token_file) {
+    const auto token = secret_from_file(*overrides.admin_token_file, sources);
+    if (findings.accept(token, 0, "--admin-token-file")) {
+      findings.accept(check_token(*token), 0, "--admin-token-file");
+      settings.admin.token = *token;
+    }
+  }
+  for (Pool& pool : settings.pools) {
+    pool.proxy.listen = overrides.listen.value_or(pool.proxy.listen);
+    pool.cache.zone = overrides.zone.value_or(pool.cache.zone);
+    pool.cache.threads = overrides.threads.value_or(pool.cache.threads);
+  }
+}
+
+Result<Settings> finish(Settings settings, const Overrides& overrides, Sources& sources,
+                        Findings& findings) {
+  Findings command_line("");
+  apply_overrides(overrides, settings, sources, command_line);
+  if (const auto& error = command_line.error()) {
+    return *error;
+  }
+  check_whole(settings, overrides.purpose, findings);
+  if (const auto& error = findings.error()) {
+    return *error;
+  }
+  settings.warnings = findings.warnings();
+  return settings;
+}
+
+}  // namespace
+
+bool is_twemproxy_file(std::string_view path) {
+  return path.ends_with(".yml") || path.ends_with(".yaml");
+}
+
+Result<Settings> read_settings(const std::string& path, const Overrides& overrides,
+                               Sources& sources) {
+  const auto text = sources.read(path, Sources::Kind::text);
+  if (!text) {
+    return text.error();
+  }
+  Findings findings(path);
+  Settings settings = is_twemproxy_file(path)
+                          ? read_twemproxy(*text, findings)
+                          : read_toml(*text, overrides.purpose, sources, findings);
+  return finish(std::move(settings), overrides, sources, findings);
+}
+
+Result<Loaded> load(const std::string& path, const Overrides& overrides) {
+  Sources sources;
+  auto settings = read_settings(path, overrides, sources);
+  if (!settings) {
+    return settings.error();
+  }
+  return Loaded{path, overrides, std::move(*settings), std::move(sources)};
+}
+
+Result<Loaded> load_server_lines(const std::vector<std::string>& lines,
+                                 const Overrides& overrides) {
+  Findings findings("");
+  std::vector<ListedServer> listed;
+  for (const std::string& line : lines) {
+    if (const auto server = parse_server_line(line); findings.accept(server, 0, "SERVER")) {
+      listed.push_back({*server});
+    }
+  }
+  Settings settings;
+  auto& clusters = settings.pools.emplace_back().cache.clusters;
+  clusters.push_back(
+      {.name = std::string(default_cluster_name), .servers = distinct_servers(listed, findings)});
+  check_cluster(clusters[0], 0, findings);
+  Sources sources;
+  auto finished = finish(std::move(settings), overrides, sources, findings);
+  if (!finished) {
+    return finished.error();
+  }
+  return Loaded{"", overrides, std::move(*finished), std::move(sources)};
+}
+
+Result<const Pool*> find_pool(const Loaded& loaded, std::string_view name) {
+  std::vector<std::string> names;
+  for (const Pool& pool : loaded.settings.pools) {
+    if (pool.name == name || (name.empty() && loaded.settings.pools.size() == 1)) {
+      return &pool;
+    }
+    names.push_back(pool.name);
+  }
+  return Error{Errc::invalid_argument,
+               loaded.path +
+                   (name.empty() ? " has several pools" : " has no pool " + std::string(name)) +
+                   "; name one as the pool (--pool): " + join(names, ", ")};
+}
+
+}  // namespace gyre::config

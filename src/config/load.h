@@ -1,0 +1,35 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "config/settings.h"
+#include "config/sources.h"
+
+namespace gyre::config {
+
+/// Settings, and what is needed to read them again.
+struct Loaded {
+  std::string path;
+  Overrides overrides;
+  Settings settings;
+  Sources sources;
+};
+
+bool is_twemproxy_file(std::string_view path);
+
+/// Neither resolves nor connects. Every error is `Errc::invalid_argument`.
+Result<Loaded> load(const std::string& path, const Overrides& overrides);
+
+/// The same, for a caller that wants to know which files were tried even when it fails.
+Result<Settings> read_settings(const std::string& path, const Overrides& overrides,
+                               Sources& sources);
+
+/// One cluster, with every default.
+Result<Loaded> load_server_lines(const std::vector<std::string>& lines, const Overrides& overrides);
+
+/// `name` may be empty if there is only one pool.
+Result<const Pool*> find_pool(const Loaded& loaded, std::string_view name);
+
+}  // namespace gyre::config

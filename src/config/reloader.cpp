@@ -1,0 +1,178 @@
+#include "config/reloader.h"
+
+#include <algorithm>
+
+#include "config/describe.h"
+
+namespace gyre::config {
+namespace {
+
+/// After this many looks, a writer that has not finished is reported.
+constexpr unsigned looks_of_patience = 4;
+
+/// What is left when a writer dies: the start of the old text, ending in the middle of a line. It
+/// may well be valid, as "10.0.0.1:112" is.
+std::string find_cut_off(const Sources& before, const Sources& now) {
+  for (const auto& [path, file] : now.files()) {
+    const auto old = before.files().find(path);
+    if (file.kind != Sources::Kind::text || !file.readable || old == before.files().end()) {
+      continue;
+    }
+    const std::string& whole = old->second.text;
+    const std::size_t cut = file.text.size();
+    if (cut != 0 && cut < whole.size() && whole.starts_with(file.text) && whole[cut - 1] != '\n' &&
+        whole[cut] != '\n') {
+      return path;
+    }
+  }
+  return {};
+}
+
+const Pool* pool_in(const Settings& settings, const std::string& name) {
+  const auto found = std::find_if(settings.pools.begin(), settings.pools.end(),
+                                  [&](const Pool& pool) { return pool.name == name; });
+  return found == settings.pools.end() ? nullptr : &*found;
+}
+
+}  // namespace
+
+Reloader::Reloader(Loaded running, std::vector<Target> targets, WatchOptions options)
+    : started_(std::move(running)),
+      targets_(std::move(targets)),
+      options_(std::move(options)),
+      accepted_(started_.sources),
+      attempted_(started_.sources),
+      seen_(started_.sources) {
+  for (const Target& target : targets_) {
+    clusters_.push_back(pool_in(started_.settings, target.pool)->cache.clusters);
+  }
+  writers_.find_among(attempted_);
+  thread_ = std::thread(&Reloader::watch, this);
+}
+
+Reloader::~Reloader() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+  }
+  stop_requested_.notify_one();
+  thread_.join();
+}
+
+Reload Reloader::reload() {
+  const std::lock_guard lock(mutex_);
+  if (is_stream(started_.path)) {
+    Reload refused{started_.path + " is not a file, so it cannot be read again"};
+    report(refused);
+    return refused;
+  }
+  Sources sources;
+  const auto settings = read_settings(started_.path, started_.overrides, sources);
+  return attempt(Cause::request, settings, std::move(sources));
+}
+
+void Reloader::watch() {
+  std::unique_lock lock(mutex_);
+  while (!stop_requested_.wait_for(lock, options_.interval, [this] { return stopping_; })) {
+    look();
+  }
+}
+
+void Reloader::look() {
+  Sources now = attempted_.read_again();
+  const std::string unfinished = writers_.find_among(now);
+  const bool still = now == seen_;
+  seen_ = std::move(now);
+  if (!still || (seen_ == attempted_ && held_looks_ == 0) || is_stream(started_.path)) {
+    return;
+  }
+  if (!unfinished.empty()) {
+    if (++held_looks_ == looks_of_patience) {
+      report({unfinished + " is still being written; it is read once its writer closes it"});
+    }
+    return;
+  }
+  Sources sources;
+  const auto settings = read_settings(started_.path, started_.overrides, sources);
+  // A writer may have started since the look.
+  if (sources.read_again() == sources && writers_.find_among(sources).empty()) {
+    attempt(Cause::change, settings, std::move(sources));
+  }
+}
+
+Reload Reloader::attempt(Cause cause, const Result<Settings>& settings, Sources sources) {
+  attempted_ = std::move(sources);
+  held_looks_ = 0;
+  Reload outcome;
+  const std::string cut_off = cause == Cause::change ? find_cut_off(accepted_, attempted_) : "";
+  if (!settings) {
+    outcome.error = settings.error().message;
+  } else if (!cut_off.empty()) {
+    outcome.error =
+        cut_off + " looks cut off in the middle of a line; if it is whole, end it with a newline";
+  } else if (const auto applied = apply(cause, *settings); !applied) {
+    outcome.error = started_.path + ": " + applied.error().message;
+  } else {
+    outcome = {"", *applied, restart_needed(*settings, attempted_), settings->warnings};
+    accepted_ = attempted_;
+  }
+  report(outcome);
+  return outcome;
+}
+
+Result<bool> Reloader::apply(Cause cause, const Settings& settings) {
+  std::vector<std::pair<std::size_t, const Pool*>> done;
+  for (std::size_t i = 0; i < targets_.size(); ++i) {
+    const Pool* pool = pool_in(settings, targets_[i].pool);
+    if (pool == nullptr || (cause == Cause::change && pool->cache.clusters == clusters_[i])) {
+      continue;
+    }
+    if (const auto set = targets_[i].cache->reconfigure(pool->cache.clusters); !set) {
+      for (const auto& earlier : done) {
+        static_cast<void>(targets_[earlier.first].cache->reconfigure(clusters_[earlier.first]));
+      }
+      return set.error();
+    }
+    done.emplace_back(i, pool);
+  }
+  for (const auto& [index, pool] : done) {
+    clusters_[index] = pool->cache.clusters;
+  }
+  return !done.empty();
+}
+
+std::vector<std::string> Reloader::restart_needed(const Settings& settings,
+                                                  const Sources& sources) const {
+  std::vector<std::string> keys = changed_keys(started_.settings, settings);
+  for (const Target& target : targets_) {
+    const Pool* pool = pool_in(settings, target.pool);
+    if (pool == nullptr) {
+      keys.push_back("the removal of pool " + target.pool);
+      continue;
+    }
+    for (const std::string& key : changed_keys(*pool_in(started_.settings, target.pool), *pool)) {
+      keys.push_back(targets_.size() == 1 ? key : key + " of pool " + target.pool);
+    }
+  }
+  for (const Pool& pool : settings.pools) {
+    if (pool_in(started_.settings, pool.name) == nullptr) {
+      keys.push_back("the new pool " + pool.name);
+    }
+  }
+  for (const auto& [path, file] : started_.sources.files()) {
+    const auto now = sources.files().find(path);
+    if (file.kind == Sources::Kind::certificate && now != sources.files().end() &&
+        now->second != file) {
+      keys.push_back("the new contents of " + path);
+    }
+  }
+  return keys;
+}
+
+void Reloader::report(const Reload& outcome) const {
+  if (options_.on_reload) {
+    options_.on_reload(outcome);
+  }
+}
+
+}  // namespace gyre::config

@@ -1,0 +1,136 @@
+#include "config/rules.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+
+#include "config/values.h"
+#include "placement/text.h"
+
+namespace gyre::config {
+namespace {
+
+void warn_of_shared_servers(const Pool& pool, std::size_t line, Findings& findings) {
+  std::map<std::string_view, std::string_view> cluster_of;
+  for (const ClusterOptions& cluster : pool.cache.clusters) {
+    for (const Server& server : cluster.servers) {
+      if (const auto [known, fresh] = cluster_of.emplace(server.address, cluster.name); !fresh) {
+        findings.warn(line, fmt::format("{} is in both {} and {}, so their copies are not separate",
+                                        server.address, known->second, cluster.name));
+        return;
+      }
+    }
+  }
+}
+
+bool same_listener(const std::string& a, const std::string& b) {
+  return a == b && !a.ends_with(":0");
+}
+
+}  // namespace
+
+std::vector<Server> distinct_servers(const std::vector<ListedServer>& listed, Findings& findings) {
+  std::vector<Server> servers;
+  std::map<std::string, std::size_t> line_of;
+  for (const auto& [server, line] : listed) {
+    const auto claim = [&, line = line](const std::string& what) {
+      if (const auto [first, fresh] = line_of.emplace(what, line); !fresh) {
+        findings.fail(line, fmt::format("{} is listed twice{}; remove or change one", what,
+                                        first->second == line
+                                            ? ""
+                                            : fmt::format(", first on line {}", first->second)));
+      }
+    };
+    claim("the server " + server.address);
+    if (!server.name.empty()) {
+      claim("the name " + server.name);
+    }
+    servers.push_back(server);
+  }
+  return servers;
+}
+
+void check_cluster(const ClusterOptions& cluster, std::size_t line, Findings& findings) {
+  const std::string subject = "cluster " + cluster.name;
+  if (findings.error() || !findings.accept(Ring::check(cluster.placement), line, subject)) {
+    return;
+  }
+  if (cluster.servers_dns.empty()) {
+    findings.accept(Ring::build(cluster.servers, cluster.placement), line, subject);
+  }
+  if (cluster.ramp.count() != 0 && !ramps_cleanly(cluster.placement.scheme)) {
+    findings.warn(line, subject + ": " + unclean_ramp_warning(cluster.placement.scheme));
+  }
+}
+
+void add_pool(Settings& settings, Pool pool, std::size_t line, Findings& findings) {
+  if (settings.pools.size() == max_pools) {
+    findings.fail(line, fmt::format("more than {} pools; split the file", max_pools));
+    return;
+  }
+  for (const Pool& other : settings.pools) {
+    if (other.name == pool.name) {
+      findings.fail(line, "two pools are named " + pool.name + "; rename one");
+    }
+    if (same_listener(other.proxy.listen, pool.proxy.listen)) {
+      findings.fail(line,
+                    fmt::format("pools {} and {} both listen on {}; give each its own address",
+                                other.name, pool.name, pool.proxy.listen));
+    }
+  }
+  warn_of_shared_servers(pool, line, findings);
+  settings.pools.push_back(std::move(pool));
+}
+
+Result<void> check_name(std::string_view name) {
+  if (name.empty() || name.size() > 250 || printable(name) != name ||
+      name.find(replacement_character) != std::string_view::npos) {
+    return Error{Errc::invalid_argument, "a name is 1 to 250 bytes of printable UTF-8"};
+  }
+  return {};
+}
+
+Result<void> check_admin_address(std::string_view address) {
+  if (address == admin_off) {
+    return {};
+  }
+  const auto parsed = parse_address(address, PortZero::allowed);
+  if (!parsed) {
+    return parsed.error();
+  }
+  if (!parsed->path.empty()) {
+    return Error{Errc::invalid_argument, R"(it cannot be a Unix socket; give host:port or "off")"};
+  }
+  return {};
+}
+
+void check_whole(const Settings& settings, Purpose purpose, Findings& findings) {
+  const auto admin = parse_address(settings.admin.address, PortZero::allowed);
+  if (purpose == Purpose::proxy && admin && !is_loopback(admin->host) &&
+      settings.admin.token.empty()) {
+    findings.fail(0, fmt::format("the admin port {} is beyond loopback, so it needs a token; set "
+                                 "admin_token_file or admin_token_env, or --admin-token-file",
+                                 settings.admin.address));
+  }
+  for (const Pool& pool : settings.pools) {
+    if (settings.admin.required && same_listener(pool.proxy.listen, settings.admin.address)) {
+      findings.fail(0, "listen and admin are both " + pool.proxy.listen + "; change one");
+    }
+    const std::string& zone = pool.cache.zone;
+    const auto& clusters = pool.cache.clusters;
+    if (!zone.empty() && std::none_of(clusters.begin(), clusters.end(),
+                                      [&](const auto& cluster) { return cluster.zone == zone; })) {
+      findings.warn(0, "no cluster is in zone " + zone + ", so reads go by priority alone");
+    }
+  }
+}
+
+std::string unclean_ramp_warning(std::string_view scheme) {
+  return fmt::format(
+      "each step of a ramp in the {} scheme also moves keys between the other "
+      "servers; change capacities at once, or use the gyre scheme",
+      scheme);
+}
+
+}  // namespace gyre::config

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <chrono>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "gyre/options.h"
+#include "proxy/options.h"
+
+namespace gyre::config {
+
+inline constexpr std::string_view default_cluster_name = "primary";
+inline constexpr std::string_view admin_off = "off";
+
+/// A listener and the clusters behind it.
+struct Pool {
+  std::string name = "default";
+  Options cache;
+  proxy::Options proxy;
+};
+
+struct AdminSettings {
+  /// Or `admin_off`.
+  std::string address = "127.0.0.1:11312";
+  /// False for the default address, which may belong to another gyre on this host.
+  bool required = false;
+  std::string token;
+};
+
+enum class LogLevel { info, warning, error, off };
+
+/// Everything that a configuration says.
+struct Settings {
+  /// Never empty. Cluster names are unique across pools.
+  std::vector<Pool> pools;
+  AdminSettings admin;
+  LogLevel log_level = LogLevel::info;
+  std::chrono::milliseconds shutdown_grace = std::chrono::seconds(5);
+  /// What is allowed but probably not meant.
+  std::vector<std::string> warnings;
+};
+
+/// What the settings are read for. Secrets and certificates that the purpose does not need are not
+/// read, since the user may have no right to them.
+enum class Purpose { placement, client, proxy };
+
+/// From the command line. They win over the file, also when it is reloaded.
+struct Overrides {
+  Purpose purpose = Purpose::proxy;
+  std::optional<std::string> listen{};
+  std::optional<std::string> admin{};
+  std::optional<std::string> admin_token_file{};
+  std::optional<std::string> zone{};
+  std::optional<unsigned> threads{};
+};
+
+}  // namespace gyre::config

@@ -1,0 +1,361 @@
+#include "config/toml_settings.h"
+
+#include <fmt/core.h>
+
+#include <set>
+
+#include "config/rules.h"
+#include "config/secret.h"
+#include "config/toml_table.h"
+#include "config/values.h"
+#include "gyre/server_list.h"
+
+namespace gyre::config {
+namespace {
+
+using namespace std::chrono_literals;
+
+template <typename... Words>
+constexpr auto keys(Words... words) {
+  return std::array<std::string_view, sizeof...(words)>{words...};
+}
+
+constexpr auto process_keys =
+    keys("admin", "admin_token_file", "admin_token_env", "log_level", "shutdown_grace", "pool");
+constexpr auto pool_keys =
+    keys("cluster", "zone", "threads", "timeout", "deadline", "read", "hedge_after", "on_miss",
+         "eject_after", "eject_after_failures", "eject_for", "handover", "dns_refresh", "listen",
+         "socket_mode", "backlog", "allow_flush", "tls", "auth", "max_value_bytes",
+         "max_keys_per_get", "max_clients", "client_buffer_bytes", "total_buffer_bytes",
+         "server_queue_bytes", "journal_bytes");
+constexpr auto cluster_keys = keys(
+    "name", "priority", "zone", "servers", "servers_file", "servers_dns", "dns_grace", "replicas",
+    "ramp", "scheme", "slots", "hash", "hash_tag", "seed", "size", "points", "tls", "auth");
+constexpr auto inline_token_keys = keys("admin_token");
+
+constexpr std::string_view belongs_on_top = "belongs at the top of the file, above every [table]";
+constexpr TomlTable::Elsewhere process_key_astray{process_keys, belongs_on_top};
+constexpr TomlTable::Elsewhere pool_key_astray{pool_keys, belongs_on_top};
+constexpr TomlTable::Elsewhere cluster_key_astray{cluster_keys, "belongs right under [[cluster]]"};
+
+constexpr std::uint64_t kib = 1024;
+constexpr std::uint64_t gib = kib * kib * kib;
+
+class SettingsReader {
+ public:
+  SettingsReader(Purpose purpose, Sources& sources, Findings& findings)
+      : purpose_(purpose), sources_(sources), findings_(findings) {}
+
+  Settings read(const TomlTable& top) {
+    top.allow({process_keys, pool_keys},
+              {cluster_key_astray,
+               {inline_token_keys, "is not taken here; use admin_token_file or admin_token_env"}});
+    Settings settings;
+    read_process(top, settings);
+    Pool defaults;
+    read_pool_keys(top, defaults);
+    const std::vector<TomlTable> pools = top.tables("pool");
+    if (pools.empty()) {
+      read_clusters(top, std::string(default_cluster_name), defaults);
+      add_pool(settings, defaults, 0, findings_);
+    } else if (top.find("cluster") != nullptr) {
+      top.fail("cluster", "stands outside the pools; write [[pool.cluster]]");
+    }
+    for (const TomlTable& table : pools) {
+      table.allow({pool_keys, keys("name")},
+                  {process_key_astray, {cluster_keys, "belongs right under [[pool.cluster]]"}});
+      Pool pool = defaults;
+      require(table, "name");
+      read_name(table, "name", pool.name);
+      read_pool_keys(table, pool);
+      read_clusters(table, pool.name, pool);
+      add_pool(settings, std::move(pool), table.line(), findings_);
+    }
+    return settings;
+  }
+
+ private:
+  void read_process(const TomlTable& top, Settings& settings) {
+    AdminSettings& admin = settings.admin;
+    admin.required =
+        top.text("admin", admin.address) && top.accept("admin", check_admin_address(admin.address));
+    if (const char* key =
+            read_secret(top, "admin_token_file", "admin_token_env", Purpose::proxy, admin.token);
+        !admin.token.empty()) {
+      top.accept(key, check_token(admin.token));
+    }
+    top.choice("log_level", settings.log_level, log_level_words);
+    top.duration("shutdown_grace", settings.shutdown_grace);
+  }
+
+  void read_pool_keys(const TomlTable& table, Pool& pool) {
+    read_routing(table, pool.cache);
+    read_listener(table, pool.proxy);
+    table.size("max_value_bytes", pool.cache.max_value_bytes, kib, gib);
+    table.size("server_queue_bytes", pool.cache.server_queue_bytes, kib, 1024 * gib);
+    table.size("journal_bytes", pool.cache.journal_bytes, kib, 1024 * gib);
+    table.size("client_buffer_bytes", pool.proxy.client_buffer_bytes, kib, 1024 * gib);
+    table.size("total_buffer_bytes", pool.proxy.total_buffer_bytes, kib, 1024 * gib);
+    table.integer("max_keys_per_get", pool.proxy.max_keys_per_get, 1, 10000000);
+    table.integer("max_clients", pool.proxy.max_clients, 1, max_client_limit);
+  }
+
+  static void read_routing(const TomlTable& table, Options& cache) {
+    read_name(table, "zone", cache.zone);
+    table.integer("threads", cache.threads, 1, 64);
+    table.duration("timeout", cache.timeout, 1ms);
+    table.duration("deadline", cache.deadline);
+    if (cache.deadline != 0ms && cache.deadline < cache.timeout) {
+      table.fail("deadline", "is shorter than timeout, so no failover could finish; raise it");
+    }
+    table.choice("read", cache.read, read_mode_words);
+    table.duration("hedge_after", cache.hedge_after);
+    table.choice("on_miss", cache.on_miss, on_miss_words);
+    if (const TomlValue* eject = table.find("eject_after"); eject && trim(eject->text) == "never") {
+      cache.eject_after.reset();
+    } else if (std::chrono::milliseconds after{}; table.duration("eject_after", after)) {
+      cache.eject_after = after;
+    }
+    table.integer("eject_after_failures", cache.eject_after_failures, 0, INT32_MAX);
+    table.duration("eject_for", cache.eject_for);
+    table.duration("handover", cache.handover);
+    table.duration("dns_refresh", cache.dns_refresh, 1ms);
+  }
+
+  void read_listener(const TomlTable& table, proxy::Options& proxy) {
+    if (table.text("listen", proxy.listen)) {
+      table.accept("listen", parse_address(proxy.listen, PortZero::allowed));
+    }
+    if (std::string text; table.text("socket_mode", text)) {
+      if (const auto mode = parse_mode(text); table.accept("socket_mode", mode)) {
+        proxy.socket_mode = *mode;
+      }
+    }
+    table.integer("backlog", proxy.backlog, 1, INT32_MAX);
+    table.boolean("allow_flush", proxy.allow_flush);
+    if (const auto tls = table.table("tls")) {
+      tls->allow({keys("cert_file", "key_file", "client_ca_file")},
+                 {{keys("ca_file", "server_name", "verify"),
+                   "is for TLS to servers; put it under [cluster.tls]"},
+                  process_key_astray,
+                  pool_key_astray});
+      require(*tls, "cert_file");
+      require(*tls, "key_file");
+      proxy.tls = {read_pem_path(*tls, "cert_file", Purpose::proxy),
+                   read_pem_path(*tls, "key_file", Purpose::proxy),
+                   read_pem_path(*tls, "client_ca_file", Purpose::proxy)};
+    }
+    if (const auto auth = table.table("auth")) {
+      proxy.credentials = read_credentials(*auth, Purpose::proxy);
+    }
+  }
+
+  void read_clusters(const TomlTable& parent, const std::string& first_name, Pool& pool) {
+    const std::vector<TomlTable> tables = parent.tables("cluster");
+    if (tables.empty()) {
+      findings_.fail(parent.find("name") ? parent.line() : 0,
+                     R"(no servers; add a [[cluster]] table with servers = ["HOST:PORT"])");
+    } else if (tables.size() > max_clusters) {
+      findings_.fail(tables[max_clusters].line(),
+                     fmt::format("more than {} clusters; remove some", max_clusters));
+    }
+    for (const TomlTable& table : tables) {
+      ClusterOptions cluster;
+      cluster.name = pool.cache.clusters.empty()
+                         ? first_name
+                         : fmt::format("cluster-{}", cluster_names_.size() + 1);
+      read_cluster(table, cluster);
+      if (!cluster_names_.insert(cluster.name).second) {
+        findings_.fail(table.line("name"),
+                       "two clusters are named " + cluster.name + "; rename one");
+      }
+      check_cluster(cluster, table.line(), findings_);
+      pool.cache.clusters.push_back(std::move(cluster));
+    }
+  }
+
+  void read_cluster(const TomlTable& table, ClusterOptions& cluster) {
+    table.allow({cluster_keys}, {process_key_astray, pool_key_astray});
+    read_name(table, "name", cluster.name);
+    read_name(table, "zone", cluster.zone);
+    table.integer("priority", cluster.priority, INT32_MIN, INT32_MAX);
+    table.duration("ramp", cluster.ramp);
+    table.duration("dns_grace", cluster.dns_grace);
+    read_placement(table, cluster.placement);
+    read_servers(table, cluster);
+    read_server_tls(table, cluster);
+    if (const auto auth = table.table("auth")) {
+      cluster.credentials = read_credentials(*auth, Purpose::client);
+    }
+  }
+
+  /// Checks after each key, so that an error names the line of the one at fault.
+  static void read_placement(const TomlTable& table, RingOptions& ring) {
+    for (const auto& [key, setting] :
+         {std::pair{"scheme", &ring.scheme}, {"hash", &ring.hash}, {"hash_tag", &ring.hash_tag}}) {
+      if (table.text(key, *setting)) {
+        table.accept(key, Ring::check(ring));
+      }
+    }
+    for (const auto& [key, setting] : {std::pair{"replicas", &ring.replicas},
+                                       {"slots", &ring.slots},
+                                       {"seed", &ring.seed},
+                                       {"size", &ring.size},
+                                       {"points", &ring.points}}) {
+      if (table.integer(key, *setting, 0, UINT32_MAX)) {
+        table.accept(key, Ring::check(ring));
+      }
+    }
+  }
+
+  void read_servers(const TomlTable& table, ClusterOptions& cluster) {
+    int ways = 0;
+    for (const char* key : {"servers", "servers_file", "servers_dns"}) {
+      if (table.find(key) != nullptr && ++ways > 1) {
+        table.fail(key, "is one too many; give only one of servers, servers_file and servers_dns");
+      }
+    }
+    if (ways == 0) {
+      findings_.fail(table.line(),
+                     "cluster " + cluster.name + R"( has no servers; add servers = ["HOST:PORT"])");
+    }
+    if (const TomlValue* list = table.find("servers")) {
+      cluster.servers = read_server_lines(*list);
+    } else if (const std::string path = read_path(table, "servers_file"); !path.empty()) {
+      const auto text = sources_.read(path, Sources::Kind::text);
+      const auto servers = text ? parse_server_list(*text, path) : text.error();
+      if (table.accept("servers_file", servers)) {
+        cluster.servers = *servers;
+      }
+    } else if (table.text("servers_dns", cluster.servers_dns)) {
+      const auto address = parse_address(cluster.servers_dns);
+      if (table.accept("servers_dns", address) && address->host.empty()) {
+        table.fail("servers_dns", "must be host:port");
+      }
+    }
+  }
+
+  std::vector<Server> read_server_lines(const TomlValue& list) {
+    constexpr const char* expected = R"(servers must be a list such as ["10.0.0.1:11211 100"])";
+    if (list.type != TomlValue::Type::array) {
+      findings_.fail(list.line, expected);
+    } else if (list.items.empty()) {
+      findings_.fail(list.line, R"(servers is empty; list at least one "HOST:PORT")");
+    }
+    std::vector<ListedServer> listed;
+    for (const TomlValue& item : list.items) {
+      if (item.type != TomlValue::Type::string) {
+        findings_.fail(item.line, expected);
+      } else if (const auto server = parse_server_line(item.text);
+                 findings_.accept(server, item.line, "servers")) {
+        listed.push_back({*server, item.line});
+      }
+    }
+    return distinct_servers(listed, findings_);
+  }
+
+  void read_server_tls(const TomlTable& table, ClusterOptions& cluster) {
+    if (const TomlValue* tls = table.find("tls"); tls && tls->type == TomlValue::Type::boolean) {
+      cluster.tls = tls->number != 0 ? std::optional(TlsOptions{}) : std::nullopt;
+      return;
+    }
+    const auto tls = table.table("tls");
+    if (!tls) {
+      return;
+    }
+    tls->allow({keys("ca_file", "cert_file", "key_file", "server_name", "verify")},
+               {cluster_key_astray, process_key_astray, pool_key_astray});
+    TlsOptions options{read_pem_path(*tls, "ca_file", Purpose::client),
+                       read_pem_path(*tls, "cert_file", Purpose::client),
+                       read_pem_path(*tls, "key_file", Purpose::client)};
+    if (options.cert_file.empty() != options.key_file.empty()) {
+      require(*tls, options.cert_file.empty() ? "cert_file" : "key_file");
+    }
+    tls->text("server_name", options.server_name);
+    if (tls->boolean("verify", options.verify) && !options.verify) {
+      findings_.warn(tls->line("verify"), "with verify = false, any host can pose as a server");
+    }
+    cluster.tls = std::move(options);
+  }
+
+  Credentials read_credentials(const TomlTable& auth, Purpose needed_for) {
+    auth.allow({keys("user", "password_file", "password_env")},
+               {{keys("password"), "is not taken here; use password_file or password_env"},
+                cluster_key_astray,
+                process_key_astray,
+                pool_key_astray});
+    Credentials credentials;
+    require(auth, "user");
+    if (auth.text("user", credentials.user) &&
+        (!check_name(credentials.user) || credentials.user.find(' ') != std::string::npos)) {
+      auth.fail("user", "must be one word");
+    }
+    if (!read_secret(auth, "password_file", "password_env", needed_for, credentials.password)) {
+      auth.fail("password_file", "or password_env is missing; add one");
+    }
+    return credentials;
+  }
+
+  /// Returns the key that is present, if one is.
+  const char* read_secret(const TomlTable& table, const char* file_key, const char* variable_key,
+                          Purpose needed_for, std::string& secret) {
+    const std::string path = read_path(table, file_key);
+    std::string variable;
+    if (table.text(variable_key, variable) && !path.empty()) {
+      table.fail(variable_key, fmt::format("and {} are both set; keep one", file_key));
+    }
+    const char* key = !path.empty() ? file_key : !variable.empty() ? variable_key : nullptr;
+    if (key != nullptr && purpose_ >= needed_for) {
+      const auto found =
+          path.empty() ? secret_from_environment(variable) : secret_from_file(path, sources_);
+      secret = table.accept(key, found) ? *found : "";
+    }
+    return key;
+  }
+
+  std::string read_pem_path(const TomlTable& table, const char* key, Purpose needed_for) {
+    std::string path = read_path(table, key);
+    if (!path.empty() && purpose_ >= needed_for) {
+      const auto text = sources_.read(path, Sources::Kind::certificate);
+      if (table.accept(key, text) && text->find("-----BEGIN ") == std::string::npos) {
+        table.fail(key, "names " + path + ", which is not PEM; convert it with openssl");
+      }
+    }
+    return path;
+  }
+
+  /// Empty if the key is absent.
+  [[nodiscard]] std::string read_path(const TomlTable& table, const char* key) const {
+    std::string path;
+    if (table.text(key, path) && !path.starts_with('/')) {
+      path.insert(0, findings_.path().substr(0, findings_.path().rfind('/') + 1));
+    }
+    return path;
+  }
+
+  static void read_name(const TomlTable& table, const char* key, std::string& name) {
+    if (table.text(key, name)) {
+      table.accept(key, check_name(name));
+    }
+  }
+
+  static void require(const TomlTable& table, const char* key) {
+    if (table.find(key) == nullptr) {
+      table.fail(key, "is missing from this table; add it");
+    }
+  }
+
+  Purpose purpose_;
+  Sources& sources_;
+  Findings& findings_;
+  std::set<std::string> cluster_names_;
+};
+
+}  // namespace
+
+Settings read_toml(std::string_view text, Purpose purpose, Sources& sources, Findings& findings) {
+  const TomlValue top = parse_toml(text, findings);
+  return SettingsReader(purpose, sources, findings).read(TomlTable(top, findings));
+}
+
+}  // namespace gyre::config
