@@ -1,0 +1,25 @@
+find_package(nlohmann_json REQUIRED)
+pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
+pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd)
+pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
+find_package(fmt REQUIRED)
+find_package(OpenSSL REQUIRED)
+
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS
+  page/page.html page/page.css page/page.js)
+file(READ page/page.html html)
+file(READ page/page.css css)
+file(READ page/page.js js)
+string(CONFIGURE "${html}" page @ONLY)
+file(CONFIGURE OUTPUT page.cpp @ONLY CONTENT [[
+#include "admin/page.h"
+const std::string_view gyre::admin::status_page = R"page(@page@)page";
+]])
+
+gyre_library(gyre_admin
+  access.cpp capacity.cpp client.cpp endpoints.cpp http_server.cpp json.cpp metrics.cpp monitor.cpp
+  ${CMAKE_CURRENT_BINARY_DIR}/page.cpp)
+target_link_libraries(gyre_admin
+  PUBLIC gyre_config gyre_proxy
+  PRIVATE fmt::fmt nlohmann_json::nlohmann_json OpenSSL::Crypto
+          PkgConfig::httplib PkgConfig::microhttpd PkgConfig::prometheus)

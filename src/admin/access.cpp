@@ -1,0 +1,60 @@
+#include "admin/access.h"
+
+#include <openssl/crypto.h>
+
+#include <string>
+
+#include "config/values.h"
+
+namespace gyre::admin {
+namespace {
+
+bool bears(const HttpRequest& request, std::string_view token) {
+  const std::string_view given = request.header("authorization");
+  const std::string expected = "Bearer " + std::string(token);
+  return given.size() == expected.size() &&
+         CRYPTO_memcmp(given.data(), expected.data(), given.size()) == 0;
+}
+
+/// A page whose own name has been pointed at loopback still sends that name as the Host.
+bool names_this_machine(std::string_view host) {
+  if (host.starts_with('[')) {
+    return config::is_loopback(host.substr(1, host.find(']') - 1));
+  }
+  return host.empty() || config::is_loopback(host.substr(0, host.find(':')));
+}
+
+HttpResponse refusal(unsigned status, const char* reason) {
+  return {status, "text/plain; charset=utf-8", std::string(reason) + "\n"};
+}
+
+}  // namespace
+
+std::optional<HttpResponse> refuse(const HttpRequest& request, Access access,
+                                   std::string_view token) {
+  if (access == Access::open) {
+    return {};
+  }
+  if (token.empty()) {
+    if (!names_this_machine(request.header("host"))) {
+      return refusal(403, "without a token, the Host must be localhost or a loopback address");
+    }
+  } else if (!bears(request, token)) {
+    HttpResponse response = refusal(401, "the admin token is missing or wrong");
+    response.headers.emplace_back("WWW-Authenticate", "Bearer");
+    return response;
+  }
+  if (access == Access::change) {
+    // Either rule stops a browser: it labels what it sends, and it may not send JSON to another
+    // site without a consent that is never given.
+    if (request.headers.contains("origin") || request.headers.contains("sec-fetch-site")) {
+      return refusal(403, "changes are not taken from web pages; use gyre capacity");
+    }
+    if (!request.header("content-type").starts_with("application/json")) {
+      return refusal(415, "the Content-Type must be application/json");
+    }
+  }
+  return {};
+}
+
+}  // namespace gyre::admin

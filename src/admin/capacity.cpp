@@ -1,0 +1,93 @@
+#include "admin/capacity.h"
+
+#include <fmt/core.h>
+
+#include <optional>
+
+#include "config/rules.h"
+#include "config/values.h"
+#include "placement/text.h"
+
+namespace gyre::admin {
+namespace {
+
+constexpr std::chrono::seconds settle_limit{5};
+
+std::optional<ClusterStatus> find_cluster(const Cache& cache, const std::string& name) {
+  for (ClusterStatus& cluster : cache.status().clusters) {
+    if (cluster.name == name) {
+      return std::move(cluster);
+    }
+  }
+  return {};
+}
+
+const ServerStatus* find_server(const ClusterStatus& cluster, const std::string& address_or_name) {
+  const ServerStatus* found = nullptr;
+  for (const ServerStatus& server : cluster.servers) {
+    // A server that is handing over may share its name with its successor.
+    if ((server.address == address_or_name || server.name == address_or_name) &&
+        (found == nullptr || server.target > found->target)) {
+      found = &server;
+    }
+  }
+  return found;
+}
+
+Result<CapacityOutcome> change_in(Cache& cache, const ClusterStatus& cluster,
+                                  const CapacityChange& change) {
+  Server server{change.server, change.capacity, change.name};
+  CapacityOutcome outcome;
+  if (const ServerStatus* known = find_server(cluster, change.server)) {
+    server.address = known->address;
+    server.name = change.name.empty() ? known->name : change.name;
+    outcome.from = known->current;
+  } else if (change.capacity == 0) {
+    return Error{Errc::invalid_argument,
+                 fmt::format("cluster {} has no server {}; gyre status lists its servers",
+                             printable(cluster.name), printable(change.server))};
+  }
+  if (const auto set = cache.set_capacity(cluster.name, server, change.ramp); !set) {
+    return set.error();
+  }
+  cache.wait_until_settled(settle_limit);
+
+  const std::uint32_t units =
+      std::max(outcome.from, change.capacity) - std::min(outcome.from, change.capacity);
+  const bool ramped = change.ramp.count() != 0 && units != 0;
+  outcome.address = server.address;
+  outcome.summary =
+      fmt::format("{} {}: capacity {} to {}{}", printable(cluster.name), printable(server.address),
+                  outcome.from, change.capacity,
+                  ramped ? " over " + config::format_duration(change.ramp * units) : std::string());
+  if (ramped && !ramps_cleanly(cluster.scheme)) {
+    outcome.warnings.push_back(config::unclean_ramp_warning(cluster.scheme));
+  }
+  const auto after = find_cluster(cache, cluster.name);
+  const ServerStatus* now = after ? find_server(*after, server.address) : nullptr;
+  if (now != nullptr && now->state != ServerState::up && change.capacity > outcome.from) {
+    outcome.warnings.push_back(fmt::format(
+        "{} is {}{}; it takes no more keys until it is up", printable(server.address),
+        to_string(now->state), now->error.empty() ? "" : " (" + printable(now->error) + ")"));
+  }
+  return outcome;
+}
+
+}  // namespace
+
+Result<CapacityOutcome> change_capacity(const std::vector<ServedPool>& pools,
+                                        const CapacityChange& change) {
+  std::string names;
+  for (const ServedPool& pool : pools) {
+    for (const ClusterStatus& cluster : pool.cache->status().clusters) {
+      if (cluster.name == change.cluster) {
+        return change_in(*pool.cache, cluster, change);
+      }
+      names += (names.empty() ? "" : ", ") + printable(cluster.name);
+    }
+  }
+  return Error{Errc::invalid_argument, fmt::format("there is no cluster {}; the clusters are: {}",
+                                                   printable(change.cluster), names)};
+}
+
+}  // namespace gyre::admin

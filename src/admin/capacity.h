@@ -1,0 +1,36 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "admin/monitor.h"
+
+namespace gyre::admin {
+
+struct CapacityChange {
+  std::string cluster;
+  /// An address, or the name of a server that the cluster has.
+  std::string server;
+  std::uint32_t capacity = 0;
+  /// For a new server.
+  std::string name{};
+  /// Per unit of capacity.
+  std::chrono::milliseconds ramp{0};
+};
+
+struct CapacityOutcome {
+  std::string address;
+  /// The capacity from which the change starts.
+  std::uint32_t from = 0;
+  /// One line on what was done.
+  std::string summary;
+  std::vector<std::string> warnings;
+};
+
+/// Returns once requests follow the change, or its first step.
+Result<CapacityOutcome> change_capacity(const std::vector<ServedPool>& pools,
+                                        const CapacityChange& change);
+
+}  // namespace gyre::admin

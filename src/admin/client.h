@@ -1,0 +1,26 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "admin/capacity.h"
+#include "admin/monitor.h"
+
+namespace gyre::admin {
+
+/// Talks to the admin port of a running proxy. A request that the proxy calls bad input fails with
+/// `Errc::invalid_argument`.
+struct Client {
+  std::string address;
+  /// Empty if none is needed.
+  std::string token;
+
+  /// The document as it was sent, once it is known to be a status.
+  [[nodiscard]] Result<std::string> status_text() const;
+  [[nodiscard]] Result<Snapshot> status() const;
+  [[nodiscard]] Result<std::vector<Location>> locate(std::string_view key) const;
+  [[nodiscard]] Result<CapacityOutcome> change_capacity(const CapacityChange& change) const;
+};
+
+}  // namespace gyre::admin

@@ -1,0 +1,286 @@
+#include "admin/json.h"
+
+#include <nlohmann/json.hpp>
+
+#include <limits>
+
+#include "admin/escape.h"
+#include "config/values.h"
+
+namespace gyre::admin {
+namespace {
+
+using Json = nlohmann::json;
+
+// Each `fields` lists a type's members once, for both directions.
+
+template <typename Visit>
+void fields(ServerStatus& server, Visit& visit) {
+  visit("address", server.address)("name", server.name)("state", server.state);
+  visit("current", server.current)("target", server.target)("ramp_ms", server.ramp);
+  visit("share", server.share)("handing_over", server.handing_over);
+  visit("journal_keys", server.journal_keys)("needs_flush", server.needs_flush);
+  visit("late_keys", server.late_keys)("fences", server.fences)("version", server.version);
+  visit("error", server.error)("caveat", server.caveat);
+}
+
+template <typename Visit>
+void fields(ClusterStatus& cluster, Visit& visit) {
+  visit("name", cluster.name)("priority", cluster.priority)("zone", cluster.zone);
+  visit("scheme", cluster.scheme)("replicas", cluster.replicas)("servers", cluster.servers);
+  visit("hits_by_rank", cluster.hits_by_rank);
+}
+
+template <typename Visit>
+void fields(Counters& counters, Visit& visit) {
+  visit("reads", counters.reads)("writes", counters.writes)("conditionals", counters.conditionals);
+  visit("hits", counters.hits)("misses", counters.misses)("errors", counters.errors);
+  visit("hedges", counters.hedges)("repairs", counters.repairs);
+  visit("stale_stopped", counters.stale_stopped)("journal_overflows", counters.journal_overflows);
+  visit("server_failures", counters.server_failures);
+}
+
+template <typename Visit>
+void fields(Rates& rates, Visit& visit) {
+  visit("reads", rates.reads)("writes", rates.writes)("conditionals", rates.conditionals);
+  visit("hits", rates.hits)("misses", rates.misses)("errors", rates.errors);
+}
+
+template <typename Visit>
+void fields(HotKey& hot, Visit& visit) {
+  visit("key", hot.key)("rate", hot.rate);
+}
+
+template <typename Visit>
+void fields(PoolSnapshot& pool, Visit& visit) {
+  visit("name", pool.name)("listen", pool.proxy.listen)("fingerprint", pool.cache.fingerprint);
+  visit("counters", pool.cache.counters)("rates", pool.rates);
+  visit("journal_bytes", pool.cache.journal_bytes)("queued_bytes", pool.cache.queued_bytes);
+  visit("hot_by_count", pool.cache.hot_by_count)("hot_by_bytes", pool.cache.hot_by_bytes);
+  visit("clients", pool.proxy.clients)("clients_total", pool.proxy.clients_total);
+  visit("clients_refused", pool.proxy.clients_refused)("bad_commands", pool.proxy.bad_commands);
+  visit("buffered_bytes", pool.proxy.buffered_bytes);
+}
+
+template <typename Visit>
+void fields(ReloadHistory& reloads, Visit& visit) {
+  visit("applied", reloads.applied)("failed", reloads.failed)("error", reloads.error);
+  visit("restart_needed", reloads.restart_needed);
+}
+
+template <typename Visit>
+void fields(Snapshot& snapshot, Visit& visit) {
+  visit("pools", snapshot.pools)("reload", snapshot.reloads);
+  visit("uptime_seconds", snapshot.uptime)("stopping", snapshot.stopping);
+}
+
+template <typename Visit>
+void fields(Location& location, Visit& visit) {
+  visit("name", location.cluster)("owners", location.owners);
+  visit("former_owners", location.former_owners);
+}
+
+template <typename Visit>
+void fields(CapacityOutcome& outcome, Visit& visit) {
+  visit("address", outcome.address)("from", outcome.from)("summary", outcome.summary);
+  visit("warnings", outcome.warnings);
+}
+
+template <typename T>
+concept Scalar = std::is_arithmetic_v<T> || std::is_same_v<T, std::string>;
+template <typename T>
+concept Duration = requires {
+  typename T::period;
+};
+template <typename T>
+concept List = !Scalar<T> && requires(T list) {
+  list.begin();
+};
+
+struct Writer {
+  Json object = Json::object();
+
+  template <typename T>
+  static Json write(T& value) {
+    if constexpr (Scalar<T>) {
+      return value;
+    } else if constexpr (Duration<T>) {
+      return value.count();
+    } else if constexpr (std::is_same_v<T, ServerState>) {
+      return std::string(to_string(value));
+    } else if constexpr (List<T>) {
+      Json list = Json::array();
+      for (auto& item : value) {
+        list.push_back(write(item));
+      }
+      return list;
+    } else {
+      Writer writer;
+      fields(value, writer);
+      return std::move(writer.object);
+    }
+  }
+
+  template <typename T>
+  Writer& operator()(const char* name, T& value) {
+    object[name] = write(value);
+    return *this;
+  }
+};
+
+/// Throws what nlohmann::json throws.
+struct Reader {
+  const Json& object;
+
+  template <typename T>
+  static void read(const Json& json, T& value) {
+    if constexpr (Scalar<T>) {
+      json.get_to(value);
+    } else if constexpr (Duration<T>) {
+      value = T(json.get<std::int64_t>());
+    } else if constexpr (std::is_same_v<T, ServerState>) {
+      using enum ServerState;
+      for (const ServerState state : {connecting, up, recovering, down, ejected}) {
+        value = json.get<std::string>() == to_string(state) ? state : value;
+      }
+    } else if constexpr (List<T>) {
+      if constexpr (requires { value.resize(0); }) {
+        value.resize(json.size());
+      }
+      for (std::size_t i = 0; i < value.size(); ++i) {
+        read(json.at(i), value[i]);
+      }
+    } else {
+      Reader reader{json};
+      fields(value, reader);
+    }
+  }
+
+  template <typename T>
+  Reader& operator()(const char* name, T& value) {
+    read(object.at(name), value);
+    return *this;
+  }
+};
+
+/// ASCII only, so that no control character reaches a terminal.
+std::string dump(const Json& json) {
+  return json.dump(2, ' ', true, Json::error_handler_t::replace) + "\n";
+}
+
+template <typename T, typename Read>
+Result<T> parse_reply(std::string_view text, Read read) {
+  try {
+    T value;
+    read(Json::parse(text), value);
+    return value;
+  } catch (const Json::exception&) {
+    return Error{Errc::rejected, "the reply is not that of this version of gyre's admin port"};
+  }
+}
+
+}  // namespace
+
+std::string status_json(const Snapshot& snapshot) {
+  Snapshot shown = snapshot;
+  Json clusters = Json::array();
+  for (PoolSnapshot& pool : shown.pools) {
+    for (auto* list : {&pool.cache.hot_by_count, &pool.cache.hot_by_bytes}) {
+      for (HotKey& hot : *list) {
+        hot.key = escape_key(hot.key);
+      }
+    }
+    for (ClusterStatus& cluster : pool.cache.clusters) {
+      clusters.push_back(Writer::write(cluster));
+      clusters.back()["pool"] = pool.name;
+    }
+  }
+  Json json = Writer::write(shown);
+  json["clusters"] = std::move(clusters);
+  json["version"] = GYRE_VERSION;
+  json["healthy"] = snapshot.illness().empty();
+  return dump(json);
+}
+
+Result<Snapshot> parse_status(std::string_view json) {
+  return parse_reply<Snapshot>(json, [](const Json& status, Snapshot& snapshot) {
+    Reader::read(status, snapshot);
+    for (PoolSnapshot& pool : snapshot.pools) {
+      for (const Json& cluster : status.at("clusters")) {
+        if (cluster.at("pool").get<std::string>() == pool.name) {
+          Reader::read(cluster, pool.cache.clusters.emplace_back());
+        }
+      }
+    }
+  });
+}
+
+std::string locations_json(std::string_view key, const std::vector<Location>& locations) {
+  std::vector<Location> shown = locations;
+  Json json;
+  json["key"] = escape_key(key);
+  json["clusters"] = Writer::write(shown);
+  return dump(json);
+}
+
+Result<std::vector<Location>> parse_locations(std::string_view json) {
+  return parse_reply<std::vector<Location>>(
+      json, [](const Json& reply, auto& locations) { Reader{reply}("clusters", locations); });
+}
+
+std::string capacity_change_json(const CapacityChange& change) {
+  Json json;
+  json["cluster"] = change.cluster;
+  json["server"] = change.server;
+  json["capacity"] = change.capacity;
+  json["name"] = change.name;
+  json["ramp"] = config::format_duration(change.ramp);
+  return dump(json);
+}
+
+Result<CapacityChange> parse_capacity_change(std::string_view json) {
+  const Error misshapen{Errc::invalid_argument,
+                        R"(the body must be {"cluster": TEXT, "server": TEXT, "capacity": NUMBER})"
+                        R"(, and may add "name": TEXT and "ramp": DURATION)"};
+  const Json body = Json::parse(json, nullptr, false);
+  if (!body.is_object() || !body.contains("capacity")) {
+    return misshapen;
+  }
+  CapacityChange change;
+  std::string ramp = "0s";
+  for (const auto& [key, value] : body.get_ref<const Json::object_t&>()) {
+    std::string* text = key == "cluster"  ? &change.cluster
+                        : key == "server" ? &change.server
+                        : key == "name"   ? &change.name
+                        : key == "ramp"   ? &ramp
+                                          : nullptr;
+    if (text != nullptr && value.is_string()) {
+      value.get_to(*text);
+    } else if (key == "capacity" && value.is_number_unsigned() &&
+               value.get<std::uint64_t>() <= std::numeric_limits<std::uint32_t>::max()) {
+      value.get_to(change.capacity);
+    } else {
+      return misshapen;
+    }
+  }
+  if (change.cluster.empty() || change.server.empty()) {
+    return misshapen;
+  }
+  const auto per_unit = config::parse_duration(ramp);
+  if (!per_unit) {
+    return per_unit.error();
+  }
+  change.ramp = *per_unit;
+  return change;
+}
+
+std::string capacity_json(const CapacityOutcome& outcome) {
+  CapacityOutcome shown = outcome;
+  return dump(Writer::write(shown));
+}
+
+Result<CapacityOutcome> parse_capacity_outcome(std::string_view json) {
+  return parse_reply<CapacityOutcome>(json, Reader::read<CapacityOutcome>);
+}
+
+}  // namespace gyre::admin

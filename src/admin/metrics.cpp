@@ -1,0 +1,178 @@
+#include "admin/metrics.h"
+
+#include <prometheus/metric_family.h>
+#include <prometheus/text_serializer.h>
+
+#include <algorithm>
+#include <array>
+#include <limits>
+
+#include "admin/escape.h"
+
+namespace gyre::admin {
+namespace {
+
+using prometheus::ClientMetric;
+using prometheus::MetricType;
+using Labels = std::vector<ClientMetric::Label>;
+
+Labels with(Labels labels, const char* name, std::string_view value) {
+  labels.push_back({name, std::string(value)});
+  return labels;
+}
+
+/// Takes samples in any order and groups them by name.
+class Families {
+ public:
+  void counter(const char* name, const char* help, const Labels& labels, std::uint64_t value) {
+    add(name, help, MetricType::Counter, labels).counter.value = static_cast<double>(value);
+  }
+
+  template <typename Number>
+  void gauge(const char* name, const char* help, const Labels& labels, Number value) {
+    add(name, help, MetricType::Gauge, labels).gauge.value = static_cast<double>(value);
+  }
+
+  void histogram(const char* name, const char* help, const Labels& labels, const Latency& latency) {
+    auto& histogram = add(name, help, MetricType::Histogram, labels).histogram;
+    for (std::size_t i = 0; i < latency.counts.size(); ++i) {
+      histogram.sample_count += latency.counts[i];
+      histogram.bucket.push_back(
+          {histogram.sample_count, i < Latency::bounds_us.size()
+                                       ? Latency::bounds_us[i] / 1e6
+                                       : std::numeric_limits<double>::infinity()});
+    }
+    histogram.sample_sum = static_cast<double>(latency.total_us) / 1e6;
+  }
+
+  [[nodiscard]] std::string text() const {
+    return prometheus::TextSerializer().Serialize(families_);
+  }
+
+ private:
+  ClientMetric& add(const char* name, const char* help, MetricType type, const Labels& labels) {
+    auto family = std::find_if(families_.begin(), families_.end(),
+                               [&](const auto& known) { return known.name == name; });
+    if (family == families_.end()) {
+      family = families_.insert(family, {name, help, type, {}});
+    }
+    ClientMetric& metric = family->metric.emplace_back();
+    metric.label = labels;
+    return metric;
+  }
+
+  std::vector<prometheus::MetricFamily> families_;
+};
+
+void add_server(Families& out, const Labels& cluster, const ServerStatus& server) {
+  const Labels labels = with(cluster, "server", server.address);
+  using enum ServerState;
+  for (const ServerState state : {connecting, up, recovering, down, ejected}) {
+    out.gauge("gyre_server_state", "1 for the state that the server is in.",
+              with(labels, "state", to_string(state)), server.state == state);
+  }
+  out.gauge("gyre_server_capacity", "Capacity now.", labels, server.current);
+  out.gauge("gyre_server_target_capacity", "Capacity once the ramp ends.", labels, server.target);
+  out.gauge("gyre_server_share_ratio", "Fraction of keys of which it is the first owner.", labels,
+            server.share);
+  out.gauge("gyre_server_handing_over", "1 while it is read for keys that it no longer owns.",
+            labels, server.handing_over);
+  out.gauge("gyre_server_journal_keys", "Keys to delete there before it serves again.", labels,
+            server.journal_keys);
+  out.gauge("gyre_server_needs_flush", "1 if it must be flushed before it serves again.", labels,
+            server.needs_flush);
+  out.gauge("gyre_server_late_keys", "Keys for which a write that timed out may still land.",
+            labels, server.late_keys);
+  out.gauge("gyre_server_fences", "Fences that hide its old items.", labels, server.fences);
+  out.gauge("gyre_server_narrows_promise", "1 if its settings narrow the freshness promise.",
+            labels, !server.caveat.empty());
+}
+
+void add_cluster(Families& out, const Labels& pool, const ClusterStatus& cluster) {
+  const Labels labels = with(pool, "cluster", cluster.name);
+  constexpr std::array ranks{"1", "2", "3+", "former"};
+  for (std::size_t i = 0; i < ranks.size(); ++i) {
+    out.counter("gyre_cluster_hits_total", "Hits, by the rank of the owner that had the key.",
+                with(labels, "rank", ranks[i]), cluster.hits_by_rank[i]);
+  }
+  for (const ServerStatus& server : cluster.servers) {
+    add_server(out, labels, server);
+  }
+}
+
+void add_counters(Families& out, const Labels& pool, const Counters& counters) {
+  for (const auto& [kind, count] : {std::pair{"read", counters.reads},
+                                    {"write", counters.writes},
+                                    {"conditional", counters.conditionals}}) {
+    out.counter("gyre_requests_total", "Requests; a multi-get counts once per key.",
+                with(pool, "kind", kind), count);
+  }
+  out.counter("gyre_hits_total", "Reads that found the key.", pool, counters.hits);
+  out.counter("gyre_misses_total", "Reads that did not.", pool, counters.misses);
+  out.counter("gyre_errors_total", "Requests that failed.", pool, counters.errors);
+  out.counter("gyre_hedges_total", "Reads that also asked further owners.", pool, counters.hedges);
+  out.counter("gyre_repairs_total", "Copies to owners that lacked a key.", pool, counters.repairs);
+  out.counter("gyre_stale_stopped_total", "Items not passed on because they might be old.", pool,
+              counters.stale_stopped);
+  out.counter("gyre_journal_overflows_total", "Journals that outgrew their memory.", pool,
+              counters.journal_overflows);
+  out.counter("gyre_server_failures_total", "Failures of a server.", pool,
+              counters.server_failures);
+  for (const auto& [kind, latency] :
+       {std::pair{"read", &counters.read_latency}, {"write", &counters.write_latency}}) {
+    out.histogram("gyre_request_duration_seconds", "Time to a result, over a sample of requests.",
+                  with(pool, "kind", kind), *latency);
+  }
+}
+
+void add_pool(Families& out, const PoolSnapshot& snapshot) {
+  const Labels pool{{"pool", snapshot.name}};
+  const Status& cache = snapshot.cache;
+  const proxy::Status& proxy = snapshot.proxy;
+  add_counters(out, pool, cache.counters);
+  out.gauge("gyre_placement_info", "The fingerprint is equal where every key is placed alike.",
+            with(pool, "fingerprint", cache.fingerprint), 1);
+  out.gauge("gyre_journal_bytes", "Memory in journals.", pool, cache.journal_bytes);
+  out.gauge("gyre_server_queued_bytes", "Waiting to be sent to servers.", pool, cache.queued_bytes);
+  out.gauge("gyre_client_buffered_bytes", "Requests and replies held for clients.", pool,
+            proxy.buffered_bytes);
+  out.gauge("gyre_clients", "Connected clients.", pool, proxy.clients);
+  out.counter("gyre_clients_accepted_total", "Clients accepted.", pool, proxy.clients_total);
+  out.counter("gyre_clients_refused_total", "Clients turned away.", pool, proxy.clients_refused);
+  out.counter("gyre_bad_commands_total", "Commands that were not understood or not allowed.", pool,
+              proxy.bad_commands);
+  for (const HotKey& hot : cache.hot_by_count) {
+    out.gauge("gyre_hot_key_requests_per_second", "The ten keys most asked for; an estimate.",
+              with(pool, "key", escape_key(hot.key)), hot.rate);
+  }
+  for (const HotKey& hot : cache.hot_by_bytes) {
+    out.gauge("gyre_hot_key_bytes_per_second", "The ten keys with most traffic; an estimate.",
+              with(pool, "key", escape_key(hot.key)), hot.rate);
+  }
+  for (const ClusterStatus& cluster : cache.clusters) {
+    add_cluster(out, pool, cluster);
+  }
+}
+
+}  // namespace
+
+std::string metrics_text(const Snapshot& snapshot) {
+  Families out;
+  const ReloadHistory& reloads = snapshot.reloads;
+  out.gauge("gyre_build_info", "The version of gyre.", {{"version", GYRE_VERSION}}, 1);
+  out.gauge("gyre_uptime_seconds", "Time since the start.", {}, snapshot.uptime.count());
+  out.gauge("gyre_config_last_reload_successful", "0 while the files on disk are refused.", {},
+            reloads.error.empty());
+  out.gauge("gyre_config_restart_needed", "1 if a changed setting waits for a restart.", {},
+            !reloads.restart_needed.empty());
+  for (const auto& [result, count] :
+       {std::pair{"applied", reloads.applied}, {"failed", reloads.failed}}) {
+    out.counter("gyre_config_reloads_total", "Reloads.", {{"result", result}}, count);
+  }
+  for (const PoolSnapshot& pool : snapshot.pools) {
+    add_pool(out, pool);
+  }
+  return out.text();
+}
+
+}  // namespace gyre::admin
