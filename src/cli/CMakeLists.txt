@@ -1,0 +1,12 @@
+find_package(CLI11 REQUIRED)
+find_package(fmt REQUIRED)
+find_package(spdlog REQUIRED)
+
+gyre_executable(gyre
+  admin_commands.cpp check.cpp demo.cpp demo_load.cpp demo_server.cpp key_commands.cpp log.cpp
+  main.cpp output.cpp serve.cpp service.cpp signals.cpp status_view.cpp table.cpp)
+target_link_libraries(gyre PRIVATE gyre_admin CLI11::CLI11 fmt::fmt spdlog::spdlog)
+
+if(NOT TARGET gyre_proxy)
+  set_target_properties(gyre PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()

@@ -1,0 +1,157 @@
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <cstdio>
+#include <cstdlib>
+#include <thread>
+
+#include "admin/client.h"
+#include "admin/json.h"
+#include "cli/commands.h"
+#include "cli/output.h"
+#include "cli/status_view.h"
+#include "cli/table.h"
+#include "config/secret.h"
+#include "config/values.h"
+#include "placement/text.h"
+
+namespace gyre::cli {
+namespace {
+
+Result<admin::Client> client_for(const AdminArguments& arguments) {
+  constexpr const char* variable = "GYRE_ADMIN_TOKEN";
+  const char* set = std::getenv(variable);
+  Result<std::string> token = std::string();
+  if (!arguments.token_file.empty()) {
+    config::Sources sources;
+    token = config::secret_from_file(arguments.token_file, sources);
+  } else if (set != nullptr && *set != '\0') {
+    token = config::secret_from_environment(variable);
+  }
+  if (!token) {
+    return token.error();
+  }
+  return admin::Client{arguments.address, *token};
+}
+
+/// A server that has left and finished its handover is not listed; it has capacity 0.
+ServerStatus status_of(const admin::Snapshot& snapshot, const std::string& cluster_name,
+                       const std::string& address) {
+  for (const admin::PoolSnapshot& pool : snapshot.pools) {
+    for (const ClusterStatus& cluster : pool.cache.clusters) {
+      for (const ServerStatus& server : cluster.servers) {
+        if (cluster.name == cluster_name && server.address == address) {
+          return server;
+        }
+      }
+    }
+  }
+  return {};
+}
+
+/// Redraws one line on a terminal. Elsewhere it writes a line for each tenth of the way.
+class RampProgress {
+ public:
+  RampProgress(std::uint32_t from, std::uint32_t to) : from_(from), to_(to) {}
+
+  void show(const ServerStatus& server) {
+    const double done = from_ == to_ ? 1 : (server.current - from_) / (to_ - from_);
+    const bool waiting = server.current < server.target && server.state != ServerState::up;
+    const auto left = std::chrono::ceil<std::chrono::seconds>(
+        server.ramp * static_cast<std::int64_t>(std::abs(to_ - server.current)));
+    const std::string note = waiting    ? ", waiting for the server to come up"
+                             : done < 1 ? ", " + config::format_duration(left) + " left"
+                                        : "";
+    const int step = waiting ? -1 : static_cast<int>(done * 10);
+    if (terminal_ || step != step_shown_) {
+      std::fprintf(
+          stderr,
+          terminal_ ? "\r[%s] %3.0f%%  capacity %u%s\x1b[K" : "[%s] %3.0f%%  capacity %u%s\n",
+          format_bar(done, 30).c_str(), 100 * done, server.current, note.c_str());
+    }
+    step_shown_ = step;
+  }
+
+  void end() const {
+    if (terminal_) {
+      std::fputc('\n', stderr);
+    }
+  }
+
+ private:
+  double from_;
+  double to_;
+  bool terminal_ = isatty(STDERR_FILENO) != 0;
+  int step_shown_ = -2;
+};
+
+Result<void> follow_ramp(const admin::Client& client, const CapacityArguments& arguments,
+                         const std::string& address, RampProgress& progress) {
+  while (true) {
+    const auto snapshot = client.status();
+    if (!snapshot) {
+      return snapshot.error();
+    }
+    const ServerStatus server = status_of(*snapshot, arguments.cluster, address);
+    if (server.target != arguments.capacity) {
+      return Error{
+          Errc::rejected,
+          fmt::format("a reload or another command changed the target to {}", server.target)};
+    }
+    progress.show(server);
+    if (server.current == server.target) {
+      return {};
+    }
+    std::this_thread::sleep_for(std::chrono::milliseconds(200));
+  }
+}
+
+}  // namespace
+
+int run_status(const StatusArguments& arguments) {
+  const auto client = client_for(arguments.admin);
+  if (!client) {
+    return print_error(client.error());
+  }
+  if (arguments.key) {
+    const auto locations = client->locate(*arguments.key);
+    if (!locations) {
+      return print_error(locations.error());
+    }
+    return print_result(arguments.json ? admin::locations_json(*arguments.key, *locations)
+                                       : format_locations(*locations));
+  }
+  if (arguments.json) {
+    const auto text = client->status_text();
+    return text ? print_result(*text) : print_error(text.error());
+  }
+  const auto snapshot = client->status();
+  return snapshot ? print_result(format_status(*snapshot)) : print_error(snapshot.error());
+}
+
+int run_capacity(const CapacityArguments& arguments) {
+  const auto ramp = config::parse_duration(arguments.ramp);
+  if (!ramp) {
+    return print_error({Errc::invalid_argument, "--ramp: " + ramp.error().message});
+  }
+  const auto client = client_for(arguments.admin);
+  const auto outcome = client ? client->change_capacity({arguments.cluster, arguments.server,
+                                                         arguments.capacity, arguments.name, *ramp})
+                              : client.error();
+  if (!outcome) {
+    return print_error(outcome.error());
+  }
+  for (const std::string& warning : outcome->warnings) {
+    print_warning(warning);
+  }
+  const int status = print_result(printable(outcome->summary) + "\n");
+  if (!arguments.wait) {
+    return status;
+  }
+  RampProgress progress(outcome->from, arguments.capacity);
+  const auto followed = follow_ramp(*client, arguments, outcome->address, progress);
+  progress.end();
+  return followed ? status : print_error(followed.error());
+}
+
+}  // namespace gyre::cli

@@ -1,0 +1,122 @@
+#include "cli/demo_server.h"
+
+#include <grp.h>
+#include <netinet/in.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <thread>
+
+namespace gyre::cli {
+namespace {
+
+constexpr int exit_not_found = 127;
+
+sockaddr_in loopback(unsigned port) {
+  sockaddr_in address{};
+  address.sin_family = AF_INET;
+  address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+  address.sin_port = htons(static_cast<std::uint16_t>(port));
+  return address;
+}
+
+bool accepts(unsigned port) {
+  const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  const sockaddr_in address = loopback(port);
+  const bool connected =
+      connect(probe, reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
+  close(probe);
+  return connected;
+}
+
+[[noreturn]] void become_memcached(const char* port, pid_t parent) {
+  // Its own group, so that Ctrl-C reaches only the demo.
+  setpgid(0, 0);
+  // A change of user clears the parent-death signal, so it comes first. Where it is refused,
+  // "-u root" keeps memcached from trying another.
+  constexpr uid_t nobody = 65534;
+  if (geteuid() == 0 && setgroups(0, nullptr) == 0 && setgid(nobody) == 0 && setuid(nobody) != 0) {
+    _exit(1);
+  }
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  if (getppid() != parent) {
+    _exit(1);
+  }
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, nullptr);
+  execlp("memcached", "memcached", "-l", "127.0.0.1", "-p", port, "-U", "0", "-t", "1", "-u",
+         "root", "-o", "slab_automove=0", nullptr);
+  _exit(exit_not_found);
+}
+
+}  // namespace
+
+unsigned free_port(unsigned port) {
+  const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  const int yes = 1;
+  setsockopt(probe, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes);
+  sockaddr_in address = loopback(port);
+  socklen_t size = sizeof address;
+  const bool bound = bind(probe, reinterpret_cast<sockaddr*>(&address), size) == 0 &&
+                     getsockname(probe, reinterpret_cast<sockaddr*>(&address), &size) == 0;
+  close(probe);
+  if (bound) {
+    return ntohs(address.sin_port);
+  }
+  return port == 0 ? 0 : free_port();
+}
+
+Result<std::unique_ptr<DemoServer>> DemoServer::start() {
+  const unsigned port = free_port();
+  const std::string port_text = std::to_string(port);
+  const pid_t parent = getpid();
+  const pid_t pid = port == 0 ? -1 : fork();
+  if (pid == 0) {
+    become_memcached(port_text.c_str(), parent);
+  }
+  if (pid < 0) {
+    return Error{Errc::system, "cannot start memcached: no port or process is to be had"};
+  }
+  std::unique_ptr<DemoServer> server(new DemoServer(pid, "127.0.0.1:" + port_text));
+  for (int attempt = 0; attempt < 2000; ++attempt) {
+    if (int status = 0; waitpid(pid, &status, WNOHANG) == pid) {
+      server->pid_ = 0;
+      return Error{Errc::system, WEXITSTATUS(status) == exit_not_found
+                                     ? "memcached is not on the PATH; ./dev demo installs it"
+                                     : "memcached exited as it started"};
+    }
+    if (accepts(port)) {
+      return server;
+    }
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+  return Error{Errc::system, "memcached did not start listening within 10 s"};
+}
+
+void DemoServer::kill() {
+  if (pid_ != 0) {
+    ::kill(pid_, SIGKILL);
+    waitpid(pid_, nullptr, 0);
+    pid_ = 0;
+  }
+}
+
+void DemoServer::freeze() const {
+  if (pid_ != 0) {
+    ::kill(pid_, SIGSTOP);
+    siginfo_t stopped{};
+    waitid(P_PID, pid_, &stopped, WSTOPPED | WEXITED | WNOWAIT);
+  }
+}
+
+void DemoServer::thaw() const {
+  if (pid_ != 0) {
+    ::kill(pid_, SIGCONT);
+  }
+}
+
+}  // namespace gyre::cli

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <string_view>
+
+#include "config/settings.h"
+#include "gyre/options.h"
+
+// The log of a running proxy, on stderr: one line per call, with control characters escaped.
+// Any thread may write to it.
+namespace gyre::cli {
+
+using config::LogLevel;
+
+void set_log_level(LogLevel level);
+void log(LogLevel level, std::string_view line);
+void log_event(const Event& event);
+
+}  // namespace gyre::cli

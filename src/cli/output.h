@@ -1,0 +1,24 @@
+#pragma once
+
+#include <string_view>
+
+#include "gyre/cache.h"
+#include "gyre/result.h"
+
+// Results go to stdout and messages to stderr.
+namespace gyre::cli {
+
+constexpr int exit_done = 0;
+constexpr int exit_failed = 1;
+constexpr int exit_bad_input = 2;
+
+/// Writes a result and flushes it. Returns the exit status, so that a full disk is not a success.
+int print_result(std::string_view text);
+void print_warning(std::string_view line);
+/// Returns the exit status that fits the error.
+int print_error(const Error& error);
+
+/// What an operator should know of a server whose journal was not replayed.
+std::string describe(const Unreplayed& server);
+
+}  // namespace gyre::cli

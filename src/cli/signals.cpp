@@ -1,0 +1,34 @@
+#include "cli/signals.h"
+
+#include <pthread.h>
+
+#include <algorithm>
+#include <csignal>
+
+namespace gyre::cli {
+namespace {
+
+sigset_t held_signals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  for (const int number : {SIGHUP, SIGINT, SIGTERM}) {
+    sigaddset(&signals, number);
+  }
+  return signals;
+}
+
+}  // namespace
+
+void hold_signals() {
+  std::signal(SIGPIPE, SIG_IGN);
+  const sigset_t signals = held_signals();
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+}
+
+int next_signal(std::chrono::milliseconds limit) {
+  const sigset_t signals = held_signals();
+  const timespec wait{limit.count() / 1000, limit.count() % 1000 * 1000000};
+  return std::max(sigtimedwait(&signals, nullptr, &wait), 0);
+}
+
+}  // namespace gyre::cli

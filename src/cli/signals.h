@@ -1,0 +1,14 @@
+#pragma once
+
+#include <chrono>
+
+namespace gyre::cli {
+
+/// Ignores SIGPIPE, and holds SIGHUP, SIGINT and SIGTERM for `next_signal`. Call it before any
+/// thread starts.
+void hold_signals();
+
+/// The signal that came within `limit`, or 0.
+int next_signal(std::chrono::milliseconds limit);
+
+}  // namespace gyre::cli

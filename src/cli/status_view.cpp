@@ -1,0 +1,144 @@
+#include "cli/status_view.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "cli/table.h"
+#include "config/values.h"
+#include "placement/text.h"
+
+namespace gyre::cli {
+namespace {
+
+std::string format_amount(double bytes) {
+  for (const char* unit : {"B", "KiB", "MiB"}) {
+    if (bytes < 1024) {
+      return fmt::format("{:.{}f} {}", bytes, unit[0] == 'B' ? 0 : 1, unit);
+    }
+    bytes /= 1024;
+  }
+  return fmt::format("{:.1f} GiB", bytes);
+}
+
+std::string format_ratio(double hits, double misses) {
+  return hits + misses > 0 ? fmt::format("{:.1f}%", 100 * hits / (hits + misses)) : "-";
+}
+
+std::string notes_on(const ServerStatus& server) {
+  std::vector<std::string> notes;
+  const auto note = [&](bool applies, std::string text) {
+    if (applies) {
+      notes.push_back(std::move(text));
+    }
+  };
+  const auto units =
+      std::max(server.current, server.target) - std::min(server.current, server.target);
+  const bool waiting = server.target > server.current && server.state != ServerState::up;
+  const auto left = std::chrono::ceil<std::chrono::seconds>(server.ramp * units);
+  note(units != 0, waiting ? "ramp waits until it is up" : config::format_duration(left) + " left");
+  note(!server.error.empty(), server.error);
+  note(server.journal_keys != 0, fmt::format("{} keys in its journal", server.journal_keys));
+  note(server.needs_flush, "will be flushed before it returns");
+  note(server.handing_over, "handing over keys");
+  note(!server.caveat.empty(), server.caveat);
+  return config::join(notes, "; ");
+}
+
+std::string format_servers(const ClusterStatus& cluster) {
+  double largest = 1e-9;
+  bool named = false;
+  for (const ServerStatus& server : cluster.servers) {
+    largest = std::max(largest, server.share);
+    named = named || !server.name.empty();
+  }
+  std::vector<std::vector<std::string>> rows{
+      {"SERVER", named ? "NAME" : "", "STATE", "CAPACITY", "SHARE"}};
+  for (const ServerStatus& server : cluster.servers) {
+    const std::string target =
+        server.current == server.target ? "" : fmt::format(" -> {}", server.target);
+    rows.push_back({server.address, server.name, std::string(to_string(server.state)),
+                    std::to_string(server.current) + target,
+                    fmt::format("{:.1f}%", 100 * server.share),
+                    format_bar(server.share / largest, 10), notes_on(server)});
+  }
+  return format_table("lllrrll", std::move(rows));
+}
+
+std::string format_traffic(const admin::PoolSnapshot& pool) {
+  const admin::Rates& rates = pool.rates;
+  const Counters& total = pool.cache.counters;
+  const auto rate = [](double value) { return fmt::format("{:.0f}", value); };
+  return format_table(
+      "lrrrrrr",
+      {{"", "READS", "WRITES", "HITS", "ERRORS", "REPAIRS", "STALE STOPPED"},
+       {"per second", rate(rates.reads), rate(rates.writes + rates.conditionals),
+        format_ratio(rates.hits, rates.misses), rate(rates.errors)},
+       {"in all", std::to_string(total.reads), std::to_string(total.writes + total.conditionals),
+        format_ratio(static_cast<double>(total.hits), static_cast<double>(total.misses)),
+        std::to_string(total.errors), std::to_string(total.repairs),
+        std::to_string(total.stale_stopped)}});
+}
+
+std::string format_hot_keys(const char* by, const std::vector<HotKey>& keys,
+                            std::string (*format_rate)(double)) {
+  std::vector<std::vector<std::string>> rows;
+  rows.reserve(keys.size());
+  for (const HotKey& hot : keys) {
+    rows.push_back({format_rate(hot.rate) + "/s", hot.key});
+  }
+  return keys.empty() ? "" : fmt::format("\nhottest keys by {}\n{}", by, format_table("rl", rows));
+}
+
+}  // namespace
+
+std::string format_cluster_heading(const ClusterStatus& cluster) {
+  return printable(fmt::format("cluster {}: priority {}, {}{} replica{}, {} scheme", cluster.name,
+                               cluster.priority,
+                               cluster.zone.empty() ? "" : "zone " + cluster.zone + ", ",
+                               cluster.replicas, cluster.replicas == 1 ? "" : "s", cluster.scheme));
+}
+
+std::string format_status(const admin::Snapshot& snapshot) {
+  const std::string illness = snapshot.illness();
+  std::string text = fmt::format("{}, up {}\n", illness.empty() ? "serving" : illness,
+                                 config::format_duration(snapshot.uptime));
+  if (!snapshot.reloads.error.empty()) {
+    text += "reload refused, the old clusters stay: " + printable(snapshot.reloads.error) + "\n";
+  }
+  if (!snapshot.reloads.restart_needed.empty()) {
+    text += "needs a restart: " + printable(config::join(snapshot.reloads.restart_needed, ", "));
+    text += "\n";
+  }
+  for (const admin::PoolSnapshot& pool : snapshot.pools) {
+    text += fmt::format("\n{}listening on {}, {} client{}, placement {}\n",
+                        snapshot.pools.size() > 1 ? "pool " + printable(pool.name) + ": " : "",
+                        printable(pool.proxy.listen), pool.proxy.clients,
+                        pool.proxy.clients == 1 ? "" : "s", printable(pool.cache.fingerprint));
+    text += format_traffic(pool);
+    for (const ClusterStatus& cluster : pool.cache.clusters) {
+      text += "\n" + format_cluster_heading(cluster) + "\n" + format_servers(cluster);
+    }
+    text += format_hot_keys("requests", pool.cache.hot_by_count,
+                            [](double rate) { return fmt::format("{:.1f}", rate); });
+    text += format_hot_keys("bytes", pool.cache.hot_by_bytes, format_amount);
+  }
+  return text;
+}
+
+std::string format_locations(const std::vector<Location>& locations) {
+  std::string text;
+  for (const Location& location : locations) {
+    text += printable(location.cluster);
+    for (const std::string& owner : location.owners) {
+      text += "\t" + printable(owner);
+    }
+    for (const std::string& former : location.former_owners) {
+      text += "\tformerly " + printable(former);
+    }
+    text += "\n";
+  }
+  return text;
+}
+
+}  // namespace gyre::cli
