@@ -21,10 +21,9 @@ Result<std::string> round_trip(const Client& client, const std::string& path,
   http.set_connection_timeout(5);
   http.set_read_timeout(15);
   if (!client.token.empty()) {
-    http.set_bearer_token_auth(client.token.c_str());
+    http.set_bearer_token_auth(client.token);
   }
-  const auto reply =
-      body.empty() ? http.Get(path.c_str()) : http.Post(path.c_str(), body, "application/json");
+  const auto reply = body.empty() ? http.Get(path) : http.Post(path, body, "application/json");
   if (!reply) {
     return Error{Errc::unavailable,
                  fmt::format("no admin port answers at {}; is gyre serve running? --admin names "

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "placement/text.h"
-
 namespace gyre::admin {
 namespace {
 
@@ -32,8 +30,7 @@ std::string Snapshot::illness() const {
   }
   for (const PoolSnapshot& pool : pools) {
     if (std::none_of(pool.cache.clusters.begin(), pool.cache.clusters.end(), has_server_up)) {
-      return pools.size() == 1 ? "no server is up"
-                               : "no server is up in pool " + printable(pool.name);
+      return pools.size() == 1 ? "no server is up" : "a pool has no server up";
     }
   }
   return {};

@@ -11,8 +11,8 @@ constexpr std::size_t batch_keys = 100;
 
 }  // namespace
 
-DemoLoad::DemoLoad(std::size_t key_count) : values_(key_count) {
-  for (std::size_t i = 0; i < key_count; ++i) {
+DemoLoad::DemoLoad(std::size_t count) : values_(key_count) {
+  for (std::size_t i = 0; i < count; ++i) {
     keys_.push_back("user:" + std::to_string(i));
   }
 }

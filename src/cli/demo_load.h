@@ -22,7 +22,7 @@ struct Tally {
 /// The demo's keys, and the value that each should have.
 class DemoLoad {
  public:
-  explicit DemoLoad(std::size_t key_count);
+  explicit DemoLoad(std::size_t count);
 
   [[nodiscard]] const std::vector<std::string>& keys() const noexcept { return keys_; }
 
