@@ -11,7 +11,7 @@ constexpr std::size_t batch_keys = 100;
 
 }  // namespace
 
-DemoLoad::DemoLoad(std::size_t count) : values_(key_count) {
+DemoLoad::DemoLoad(std::size_t count) : values_(count) {
   for (std::size_t i = 0; i < count; ++i) {
     keys_.push_back("user:" + std::to_string(i));
   }
