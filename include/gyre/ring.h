@@ -17,6 +17,11 @@ namespace gyre {
 /// An index into `Ring::servers()`.
 using ServerIndex = std::uint16_t;
 
+/// The most points or slots in a ring.
+inline constexpr std::size_t points_max = std::size_t{1} << 24;
+/// The most that their number times the owners per key may come to.
+inline constexpr std::size_t table_entries_max = std::size_t{1} << 26;
+
 struct RingOptions {
   /// `gyre`, or the name of the tool whose placement to reproduce.
   std::string scheme = "gyre";
@@ -53,7 +58,8 @@ class GYRE_API Ring {
   /// Fails if no server has capacity, one is named twice, or an option does not fit the scheme.
   ///
   /// The servers at the indexes in `absent` own nothing: the next in each key's order of
-  /// preference stand in, and no other key moves, whatever the scheme.
+  /// preference stand in, and no other key moves, whatever the scheme. If that leaves no owner,
+  /// the error is `Errc::unavailable`.
   static Result<Ring> build(std::span<const Server> servers, const RingOptions& options = {},
                             std::span<const ServerIndex> absent = {});
 
@@ -65,19 +71,25 @@ class GYRE_API Ring {
   /// Distinct servers, best first. Never empty.
   [[nodiscard]] std::span<const ServerIndex> owners_of(std::string_view key) const noexcept;
 
+  /// The same for many keys, faster. `owners` must be as long as `keys`.
+  void owners_of(std::span<const std::string_view> keys,
+                 std::span<std::span<const ServerIndex>> owners) const noexcept;
+
   /// In the order given to `build`.
   [[nodiscard]] std::span<const Server> servers() const noexcept;
 
   /// Where a key lies on the circle, which runs from 0 to 2^64 - 1 in every scheme.
   [[nodiscard]] std::uint64_t position_of(std::string_view key) const noexcept;
 
-  /// The same for many keys, faster. `positions` must be as long as `keys`.
+  /// The same for many keys, faster; it also starts to load what `owners_at` will read.
+  /// `positions` must be as long as `keys`.
   void positions_of(std::span<const std::string_view> keys,
                     std::span<std::uint64_t> positions) const noexcept;
 
   [[nodiscard]] std::span<const ServerIndex> owners_at(std::uint64_t position) const noexcept;
 
-  /// Two rings with the same circle put every key at the same position.
+  /// Two rings with the same circle put every key at the same position. It depends on the
+  /// options alone, except in `twemproxy-modula`, where it changes with the total capacity.
   [[nodiscard]] std::uint64_t circle() const noexcept;
 
   /// Arcs are in rising order, and the first starts at 0.
@@ -87,12 +99,39 @@ class GYRE_API Ring {
   /// For each server, the fraction of the circle of which it is the first owner.
   [[nodiscard]] std::vector<double> shares() const;
 
+  /// The memory that the lookup table takes.
+  [[nodiscard]] std::size_t table_bytes() const noexcept;
+
  private:
   struct Impl;
   explicit Ring(std::shared_ptr<const Impl> impl);
 
   std::shared_ptr<const Impl> impl_;
 };
+
+struct SchemeInfo {
+  std::string_view name;
+  /// If not, all capacities above 0 are alike, and a ramp is one step.
+  bool weighted = true;
+  bool ramps_cleanly = false;
+  /// The tool reads a weight of 0 as 1; see `adopt_zero_weights`.
+  bool zero_means_one = false;
+  /// Which of the `RingOptions` apply. All schemes take `replicas` and `hash_tag`.
+  bool takes_slots = false;
+  bool takes_hash = false;
+  bool takes_seed_size_points = false;
+};
+
+/// Null if there is none of that name.
+[[nodiscard]] GYRE_API const SchemeInfo* find_scheme(std::string_view name) noexcept;
+
+/// The values that `RingOptions::scheme` and `RingOptions::hash` may have.
+[[nodiscard]] GYRE_API std::vector<std::string_view> scheme_names();
+[[nodiscard]] GYRE_API std::vector<std::string_view> hash_names();
+
+/// For a list that a person wrote: raises capacities of 0 to 1 if the scheme's tool would, since
+/// in a `Ring` they own nothing. Returns a warning if it changed any, else an empty string.
+GYRE_API std::string adopt_zero_weights(std::span<Server> servers, std::string_view scheme);
 
 /// Whether a change to one server's capacity moves keys only to or from that server.
 [[nodiscard]] GYRE_API bool ramps_cleanly(std::string_view scheme) noexcept;

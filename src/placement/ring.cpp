@@ -1,85 +1,180 @@
 #include "gyre/ring.h"
 
 #include <algorithm>
-#include <bit>
+#include <array>
 
+#include "placement/light_cycle.h"
 #include "placement/race.h"
-#include "placement/table.h"
-#include "placement/text.h"
-#include "placement/xxh.h"
+#include "placement/scheme.h"
 
 namespace gyre {
+namespace {
+
+using placement::Circle;
+using placement::Roster;
+using placement::Scheme;
+using placement::Table;
+
+constexpr std::uint32_t default_slots = 1 << 18;
+
+Circle circle_for(const Scheme& scheme, const Roster& roster, const RingOptions& options) {
+  const bool seeded = scheme.hash == Circle::Hash::light_cycle;
+  return Circle({
+      .hash = scheme.hash,
+      .word = placement::find_word_hash(options.hash.empty() ? scheme.word_hash : options.hash),
+      .modulus = scheme.modular ? static_cast<std::uint32_t>(roster.total_capacity) : 0,
+      .seed = seeded ? placement::cycle_seed(options.seed) : 0,
+      .tag = options.hash_tag,
+  });
+}
+
+/// How many owners each of `arcs` gets.
+Result<std::size_t> table_width(std::size_t arcs, std::size_t candidates, std::size_t replicas) {
+  if (candidates == 0) {
+    return Error{Errc::unavailable, "every server that could own a key is absent"};
+  }
+  const std::size_t width = std::min(replicas, candidates);
+  if (arcs > table_entries_max / width) {
+    return Error{Errc::invalid_argument,
+                 std::to_string(width) + " replicas for each of " + std::to_string(arcs) +
+                     " slots or points are more than the limit of " +
+                     std::to_string(table_entries_max) + " in all; use fewer replicas or slots"};
+  }
+  return width;
+}
+
+Result<Table> slot_table(const Roster& roster, const RingOptions& options,
+                         const std::vector<bool>& away) {
+  std::vector<ServerIndex> entrants = roster.members;
+  std::erase_if(entrants, [&](ServerIndex index) { return away[index]; });
+  const std::uint32_t slots = options.slots != 0 ? options.slots : default_slots;
+  const auto width = table_width(slots, entrants.size(), options.replicas);
+  if (!width) {
+    return width.error();
+  }
+  return Table::of_slots(placement::run_race(roster.servers, entrants, slots, *width), *width);
+}
+
+Result<Table> point_table(const Scheme& scheme, const Roster& roster, const RingOptions& options,
+                          const std::vector<bool>& away, placement::Scale scale) {
+  auto points = scheme.points(roster, options);
+  if (!points) {
+    return points.error();
+  }
+  std::erase_if(*points, [&](const placement::Point& point) { return away[point.server]; });
+  // A server with a tiny weight may have no points.
+  std::vector<char> has_point(roster.servers.size());
+  for (const placement::Point& point : *points) {
+    has_point[point.server] = 1;
+  }
+  const auto width = table_width(points->size(), std::count(has_point.begin(), has_point.end(), 1),
+                                 options.replicas);
+  if (!width) {
+    return width.error();
+  }
+  return Table::of_points(*std::move(points), scheme.search, scale, *width);
+}
+
+}  // namespace
 
 struct Ring::Impl {
-  placement::Table table;
+  Table table;
+  Circle circle;
   std::vector<Server> servers;
+
+  [[nodiscard]] std::span<const ServerIndex> owners(std::string_view key) const noexcept {
+    return table.owners(table.find(circle.position(key)));
+  }
 };
 
 Ring::Ring(std::shared_ptr<const Impl> impl) : impl_(std::move(impl)) {}
-
-Result<void> Ring::check(const RingOptions& options) {
-  if (options.scheme != "gyre" || !options.hash_tag.empty()) {
-    return Error{Errc::invalid_argument, "unknown scheme " + quote(options.scheme)};
-  }
-  if (options.replicas == 0 ||
-      (options.slots != 0 && (options.slots < 2 || !std::has_single_bit(options.slots)))) {
-    return Error{Errc::invalid_argument, "replicas must be at least 1, and slots a power of two"};
-  }
-  return {};
-}
 
 Result<Ring> Ring::build(std::span<const Server> servers, const RingOptions& options,
                          std::span<const ServerIndex> absent) {
   if (const auto checked = check(options); !checked) {
     return checked.error();
   }
-  std::vector<ServerIndex> entrants;
-  for (std::size_t i = 0; i < servers.size(); ++i) {
-    if (servers[i].capacity != 0 && std::find(absent.begin(), absent.end(), i) == absent.end()) {
-      entrants.push_back(static_cast<ServerIndex>(i));
+  const auto roster = Roster::of(servers);
+  if (!roster) {
+    return roster.error();
+  }
+  std::vector<bool> away(servers.size());
+  for (const ServerIndex index : absent) {
+    if (index >= servers.size()) {
+      return Error{Errc::invalid_argument, "absent server " + std::to_string(index) +
+                                               " is beyond the end of the server list"};
     }
+    away[index] = true;
   }
-  if (entrants.empty()) {
-    return Error{Errc::invalid_argument, "no server has capacity"};
+  const Scheme& scheme = *placement::scheme_named(options.scheme);
+  Circle circle = circle_for(scheme, *roster, options);
+  auto table = scheme.points == nullptr
+                   ? slot_table(*roster, options, away)
+                   : point_table(scheme, *roster, options, away, circle.scale());
+  if (!table) {
+    return table.error();
   }
-  const std::size_t width = std::min<std::size_t>(options.replicas, entrants.size());
-  auto owners =
-      placement::run_race(servers, entrants, options.slots != 0 ? options.slots : 1 << 18, width);
-  return Ring(std::make_shared<Impl>(Impl{placement::Table::of_slots(std::move(owners), width),
-                                          {servers.begin(), servers.end()}}));
+  return Ring(std::make_shared<Impl>(
+      Impl{*std::move(table), std::move(circle), {servers.begin(), servers.end()}}));
 }
 
 const Server& Ring::owner_of(std::string_view key) const noexcept {
-  return impl_->servers[owners_of(key)[0]];
+  return impl_->servers[impl_->owners(key)[0]];
 }
+
 std::span<const ServerIndex> Ring::owners_of(std::string_view key) const noexcept {
-  return owners_at(position_of(key));
+  return impl_->owners(key);
 }
-std::span<const Server> Ring::servers() const noexcept { return impl_->servers; }
-std::uint64_t Ring::position_of(std::string_view key) const noexcept {
-  return XXH3_64bits(key.data(), key.size());
-}
-void Ring::positions_of(std::span<const std::string_view> keys,
-                        std::span<std::uint64_t> positions) const noexcept {
-  for (std::size_t i = 0; i < keys.size(); ++i) {
-    positions[i] = position_of(keys[i]);
+
+void Ring::owners_of(std::span<const std::string_view> keys,
+                     std::span<std::span<const ServerIndex>> owners) const noexcept {
+  const Table& table = impl_->table;
+  std::array<std::uint64_t, 64> positions;
+  for (std::size_t done = 0; done < keys.size(); done += positions.size()) {
+    const std::size_t count = std::min(positions.size(), keys.size() - done);
+    positions_of(keys.subspan(done, count), {positions.data(), count});
+    for (std::size_t i = 0; i < count; ++i) {
+      owners[done + i] = table.owners(table.find(positions[i]));
+    }
   }
 }
+
+std::span<const Server> Ring::servers() const noexcept { return impl_->servers; }
+
+std::uint64_t Ring::position_of(std::string_view key) const noexcept {
+  return impl_->circle.position(key);
+}
+
+void Ring::positions_of(std::span<const std::string_view> keys,
+                        std::span<std::uint64_t> positions) const noexcept {
+  impl_->circle.positions(keys, positions);
+  for (const std::uint64_t position : positions.first(keys.size())) {
+    impl_->table.prefetch(position);
+  }
+}
+
 std::span<const ServerIndex> Ring::owners_at(std::uint64_t position) const noexcept {
   return impl_->table.owners(impl_->table.find(position));
 }
-std::uint64_t Ring::circle() const noexcept { return 1; }
+
+std::uint64_t Ring::circle() const noexcept { return impl_->circle.fingerprint(); }
+
 std::size_t Ring::arc_count() const noexcept { return impl_->table.size(); }
+
 Ring::Arc Ring::arc(std::size_t index) const noexcept {
   return {impl_->table.first(index), impl_->table.owners(index)};
 }
+
 std::vector<double> Ring::shares() const {
-  std::vector<double> shares(servers().size());
-  for (std::size_t i = 0; i < arc_count(); ++i) {
-    shares[arc(i).owners[0]] += 1 / static_cast<double>(arc_count());
+  const Table& table = impl_->table;
+  std::vector<double> shares(impl_->servers.size());
+  for (std::size_t i = 0, count = table.size(); i < count; ++i) {
+    const std::uint64_t last = i + 1 < count ? table.first(i + 1) - 1 : UINT64_MAX;
+    shares[table.owners(i)[0]] += (static_cast<double>(last - table.first(i)) + 1) * 0x1p-64;
   }
   return shares;
 }
-bool ramps_cleanly(std::string_view scheme) noexcept { return scheme == "gyre"; }
+
+std::size_t Ring::table_bytes() const noexcept { return impl_->table.bytes(); }
 
 }  // namespace gyre

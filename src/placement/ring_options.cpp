@@ -1,0 +1,103 @@
+#include <bit>
+
+#include "gyre/ring.h"
+#include "placement/scheme.h"
+#include "placement/text.h"
+
+namespace gyre {
+namespace {
+
+std::string listed(const std::vector<std::string_view>& names) {
+  std::string text;
+  for (const std::string_view name : names) {
+    text.append(text.empty() ? "" : ", ").append(name);
+  }
+  return text;
+}
+
+}  // namespace
+
+Result<void> Ring::check(const RingOptions& options) {
+  const auto refuse = [](std::string cause) {
+    return Error{Errc::invalid_argument, std::move(cause)};
+  };
+  const auto misplaced = [&](const std::string& option, const std::string& schemes) {
+    return refuse(option + " does not apply to the " + options.scheme + " scheme, only to " +
+                  schemes + "; remove it");
+  };
+  const SchemeInfo* const scheme = find_scheme(options.scheme);
+  if (scheme == nullptr) {
+    return refuse("unknown scheme " + quote(options.scheme) + "; use one of " +
+                  listed(scheme_names()));
+  }
+  if (options.replicas == 0) {
+    return refuse("replicas is 0; a key needs at least 1 owner");
+  }
+  if (options.slots != 0 && !scheme->takes_slots) {
+    return misplaced("slots", "gyre");
+  }
+  if (options.slots != 0 &&
+      (options.slots < 2 || options.slots > points_max || !std::has_single_bit(options.slots))) {
+    return refuse("slots is " + std::to_string(options.slots) + "; use a power of two from 2 to " +
+                  std::to_string(points_max));
+  }
+  if (!options.hash.empty() && !scheme->takes_hash) {
+    return misplaced("hash", "twemproxy and twemproxy-modula");
+  }
+  if (!options.hash.empty() && placement::find_word_hash(options.hash) == nullptr) {
+    return refuse("unknown hash " + quote(options.hash) + "; use one of " + listed(hash_names()));
+  }
+  if (!options.hash_tag.empty() &&
+      (options.hash_tag.size() != 2 || ((options.hash_tag[0] | options.hash_tag[1]) & 0x80) != 0)) {
+    return refuse("bad hash tag " + quote(options.hash_tag) +
+                  "; use two ASCII characters, such as {}");
+  }
+  if (!scheme->takes_seed_size_points && (options.seed | options.size | options.points) != 0) {
+    return misplaced(options.seed != 0   ? "seed"
+                     : options.size != 0 ? "size"
+                                         : "points",
+                     "light-cycle");
+  }
+  return {};
+}
+
+const SchemeInfo* find_scheme(std::string_view name) noexcept {
+  const placement::Scheme* const scheme = placement::scheme_named(name);
+  return scheme != nullptr ? &scheme->info : nullptr;
+}
+
+std::vector<std::string_view> scheme_names() {
+  std::vector<std::string_view> names;
+  for (const placement::Scheme& scheme : placement::all_schemes()) {
+    names.push_back(scheme.info.name);
+  }
+  return names;
+}
+
+std::vector<std::string_view> hash_names() {
+  std::vector<std::string_view> names;
+  for (const placement::WordHash& hash : placement::word_hashes()) {
+    names.push_back(hash.name);
+  }
+  return names;
+}
+
+bool ramps_cleanly(std::string_view scheme) noexcept {
+  const SchemeInfo* const info = find_scheme(scheme);
+  return info != nullptr && info->ramps_cleanly;
+}
+
+std::string adopt_zero_weights(std::span<Server> servers, std::string_view scheme) {
+  const SchemeInfo* const info = find_scheme(scheme);
+  std::string warning;
+  for (Server& server : servers) {
+    if (server.capacity == 0 && info != nullptr && info->zero_means_one) {
+      server.capacity = 1;
+      warning = "a weight of 0 counts as 1 in the " + std::string(scheme) +
+                " scheme, as in that tool; to take a server out, remove its line";
+    }
+  }
+  return warning;
+}
+
+}  // namespace gyre

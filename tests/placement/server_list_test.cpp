@@ -1,0 +1,119 @@
+#include "gyre/server_list.h"
+
+#include <unistd.h>
+
+#include <fstream>
+
+#include "placement/fleets.h"
+#include "placement/text.h"
+
+namespace gyre::test {
+namespace {
+
+using namespace std::string_literals;
+
+std::string as_utf16(std::u16string_view text, bool big_endian) {
+  std::string bytes;
+  for (const char16_t unit : text) {
+    bytes += static_cast<char>(big_endian ? unit >> 8 : unit);
+    bytes += static_cast<char>(big_endian ? unit : unit >> 8);
+  }
+  return bytes;
+}
+
+TEST(ServerList, IsTheSameHoweverItWasSaved) {
+  const std::vector<Server> clean{{"a:1", 5}, {"[::1]:2", 100}, {"/run/m.sock", 7, "né😀"}};
+  const std::u16string wide = u"a:1 5\r\n[::1]:2 # 倉庫\r\n/run/m.sock 7 né😀\r\n";
+  for (
+      const std::string& text : {
+          "a:1\t5\n[::1]:2\n/run/m.sock 7 né😀\n"s,
+          "\xef\xbb\xbf"
+          "a:1 5\r\n\r\n\xef\xbb\xbf[::1]:2\r\n/run/m.sock 7 né😀"s,
+          "a:1 5\r[::1]:2\r/run/m.sock 7 né😀\r\x1a"s,
+          "# caf\xe9\n  a:1\u00a0\u00a05 \t\n[::1]:2\xa0#\x83\x5c\n/run/m.sock\u30007 né😀\u200b\n"s,
+          "a:1:5\n[::1]:2:100\n/run/m.sock:7 né😀\n"s,
+          as_utf16(u"\ufeff" + wide, false),
+          as_utf16(u"\ufeff" + wide, true),
+          as_utf16(wide, false),
+          as_utf16(wide, true),
+      }) {
+    const auto servers = parse_server_list(text);
+    ASSERT_TRUE(servers) << servers.error().message;
+    EXPECT_EQ(*servers, clean) << printable(text);
+  }
+}
+
+TEST(ServerList, ErrorsGiveTheLineAndTheCause) {
+  const std::pair<std::string, std::string_view> cases[] = {
+      {"A:1 7", "duplicate server 'A:1', already on line 2"},
+      {"b:1 7 a:1", "duplicate name 'a:1', already on line 2"},
+      {"b", "has no port"},
+      {"[::1]", "has no port"},
+      {":11211", "has no host"},
+      {"b:0", "bad port"},
+      {"b:65536", "bad port"},
+      {"b:70000:1", "bad port"},
+      {"b:+1", "bad port"},
+      {"b:080", "write 80"},
+      {"::1:11211", "too many colons"},
+      {"[host]:1", "no IPv6 address"},
+      {"b,c:1", "bad host"},
+      {"tcp://b:1", "is a URL"},
+      {"/" + std::string(107, 'x'), "107 bytes"},
+      {"b:1 -1", "bad capacity '-1'"},
+      {"b:1 1.5", "bad capacity '1.5'"},
+      {"b:1 4294967296", "bad capacity"},
+      {"b:1:x", "bad capacity 'x'"},
+      {"b:1 1 name more", "unexpected 'more'"},
+      {"b:1 1 caf\xe9", "not UTF-8"},
+      {"b:1 \x1b[2J", "'\\x1b[2J'"},
+  };
+  for (const auto& [line, cause] : cases) {
+    const auto servers = parse_server_list("# list\r\na:1\r\n" + line, "my.servers");
+    EXPECT_TRUE(fails_with(servers, "my.servers:3: ")) << line;
+    EXPECT_TRUE(fails_with(servers, cause)) << line;
+  }
+  EXPECT_TRUE(fails_with(parse_server_list("\n# none\n"), "no servers"));
+}
+
+TEST(ServerList, OneLineIsOneServer) {
+  EXPECT_EQ(*parse_server_line(" a:1 0 x # why\n"), (Server{"a:1", 0, "x"}));
+  EXPECT_TRUE(fails_with(parse_server_line("a:1 # one\nb:1"), "several lines"));
+  EXPECT_TRUE(fails_with(parse_server_line(" "), "empty"));
+}
+
+TEST(ServerList, HasALimit) {
+  std::string text;
+  for (const Server& server : equal_servers(servers_max + 1)) {
+    text += server.address + "\n";
+  }
+  EXPECT_TRUE(fails_with(parse_server_list(text), ":65536: more servers than the limit"));
+}
+
+TEST(Address, IsTakenApart) {
+  EXPECT_EQ(parse_address("[fe80::1%eth0]:65535")->host, "fe80::1%eth0");
+  EXPECT_EQ(parse_address("cache_1.example:65535")->port, 65535);
+  EXPECT_EQ(parse_address("./m.sock")->path, "./m.sock");
+  EXPECT_EQ(parse_address("localhost:0", PortZero::allowed)->port, 0);
+}
+
+TEST(TextFile, RefusesWhatIsNotASmallTextFile) {
+  const std::string path = testing::TempDir() + "gyre-text-" + std::to_string(getpid());
+  EXPECT_TRUE(fails_with(read_server_file(path), path + ": cannot read: No such file"));
+  EXPECT_TRUE(fails_with(read_server_file(testing::TempDir()), "Is a directory"));
+  std::ofstream(path) << "a:1\r\nb:1";
+  EXPECT_EQ(*read_text_file(path, 8), "a:1\nb:1");
+  EXPECT_TRUE(fails_with(read_text_file(path, 7), "limit of 7 bytes"));
+  std::ofstream(path) << "a:1\nb:1\0"s;
+  EXPECT_TRUE(fails_with(read_text_file(path), ":2: holds a NUL"));
+  unlink(path.c_str());
+}
+
+TEST(Printable, EscapesControlsAndBrokenUtf8Only) {
+  EXPECT_EQ(printable("é😀 \\"), "é😀 \\");
+  EXPECT_EQ(printable("\n\x7f\xc2\x9b\xc0\xaf\xed\xa0\x80\xe2\x82"),
+            R"(\x0a\x7f\xc2\x9b\xc0\xaf\xed\xa0\x80\xe2\x82)");
+}
+
+}  // namespace
+}  // namespace gyre::test
