@@ -1,0 +1,147 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+// Commands and replies, apart from any spelling: the vocabulary that protocol and routing share.
+
+namespace gyre {
+
+inline constexpr std::size_t max_key_bytes = 250;
+/// memcached reads a larger expiry as a Unix time.
+inline constexpr std::int32_t max_relative_ttl = 30 * 24 * 60 * 60;
+
+enum class Verb : std::uint8_t { get, store, remove, arithmetic, noop, flush, stats };
+
+enum class Mode : std::uint8_t { set, add, replace, append, prepend, increment, decrement };
+
+/// Bits of `Command::asks`. An item's flags and CAS come back whether asked for or not.
+namespace ask {
+inline constexpr std::uint16_t value = 1U << 0U;
+/// The caller will hand the CAS back, so it must be the authority's.
+inline constexpr std::uint16_t cas = 1U << 1U;
+inline constexpr std::uint16_t ttl = 1U << 2U;
+/// With `ttl`: as it was before this command changed it.
+inline constexpr std::uint16_t old_ttl = 1U << 3U;
+inline constexpr std::uint16_t size = 1U << 4U;
+inline constexpr std::uint16_t fetched = 1U << 5U;
+inline constexpr std::uint16_t last_access = 1U << 6U;
+/// Leaves the item's place in the eviction order alone.
+inline constexpr std::uint16_t no_bump = 1U << 7U;
+/// Marks the item stale rather than removing it.
+inline constexpr std::uint16_t invalidate = 1U << 8U;
+/// The caller is told if it wins the right to refill the item.
+inline constexpr std::uint16_t lease = 1U << 9U;
+}  // namespace ask
+
+struct Command {
+  Verb verb = Verb::get;
+  Mode mode = Mode::set;
+  std::uint16_t asks = 0;
+  std::uint32_t flags = 0;
+  std::string_view key{};
+  std::string_view value{};
+  /// In memcached's terms, as are `vivify` and `recache`. On a get, it touches the item.
+  std::optional<std::int32_t> ttl{};
+  /// Creates a missing item with this expiry.
+  std::optional<std::int32_t> vivify{};
+  /// Takes the lease if less than this is left to live.
+  std::optional<std::int32_t> recache{};
+  std::optional<std::uint64_t> compare{};
+  std::uint64_t delta = 1;
+  std::uint64_t initial = 0;
+
+  [[nodiscard]] constexpr bool asks_for(unsigned any_of) const { return (asks & any_of) != 0; }
+  [[nodiscard]] constexpr bool only_reads() const {
+    return verb == Verb::get && !ttl && !vivify && !recache;
+  }
+};
+
+enum class Outcome : std::uint8_t {
+  // A server's verdict.
+  ok,
+  miss,
+  not_stored,
+  exists,
+  // A server's refusal. The first two have its words in `Reply::value`.
+  client_error,
+  server_error,
+  too_large,
+  // From a connection that failed. Routing turns them into the ones below.
+  not_sent,
+  lost,
+  // For a request as a whole.
+  unavailable,
+  timeout,
+  unknown,
+  overloaded,
+  closed,
+};
+
+struct Reply {
+  Outcome outcome = Outcome::ok;
+  /// The lease flags W, X and Z.
+  bool won = false;
+  bool stale = false;
+  bool claimed = false;
+  bool fetched = false;
+  std::uint32_t flags = 0;
+  std::uint32_t size = 0;
+  std::uint32_t last_access = 0;
+  /// Seconds left; -1 for no expiry.
+  std::int64_t ttl = -1;
+  std::uint64_t cas = 0;
+  std::string_view value{};
+
+  [[nodiscard]] bool ok() const { return outcome == Outcome::ok; }
+  [[nodiscard]] bool decided() const { return outcome <= Outcome::exists; }
+  [[nodiscard]] bool link_failed() const {
+    return outcome == Outcome::not_sent || outcome == Outcome::lost;
+  }
+  /// A stale item or a lease's placeholder: a copy would pass for an ordinary value.
+  [[nodiscard]] bool provisional() const { return stale || ((won || claimed) && size == 0); }
+};
+
+/// Why a request failed, in words that fit after `SERVER_ERROR`.
+[[nodiscard]] constexpr std::string_view describe(Outcome failure) {
+  switch (failure) {
+    case Outcome::too_large:
+      return "object too large for cache";
+    case Outcome::timeout:
+      return "timed out";
+    case Outcome::unknown:
+      return "outcome unknown: the server did not answer, and may have applied the command";
+    case Outcome::overloaded:
+      return "out of memory: too many requests are waiting";
+    case Outcome::closed:
+      return "shutting down";
+    default:
+      return "no server for this key is available";
+  }
+}
+
+/// What a server says of itself in `stats` and `stats settings`.
+struct ServerFacts {
+  std::string version;
+  /// The numeric address that the connection reached.
+  std::string peer;
+  std::uint64_t pid = 0;
+  std::int64_t unix_time = 0;
+  std::int64_t uptime = 0;
+  std::optional<std::uint64_t> items;
+  /// Whether this version can give an unwritten item a new CAS, and how often it has.
+  bool renumbers = false;
+  std::uint64_t renumbered = 0;
+  bool moves_slabs = true;
+  bool extstore = false;
+  bool cas_enabled = true;
+  /// 0 if unknown.
+  std::size_t item_size_max = 0;
+
+  [[nodiscard]] std::int64_t started() const { return unix_time - uptime; }
+};
+
+}  // namespace gyre

@@ -1,0 +1,144 @@
+#include "protocol/client_replies.h"
+
+#include <algorithm>
+#include <array>
+
+#include "protocol/base64.h"
+#include "protocol/text.h"
+
+namespace gyre::protocol {
+namespace {
+
+using namespace std::string_view_literals;
+
+/// Room for any reply but its key and value.
+constexpr std::size_t reply_overhead = 256;
+
+std::string_view classic_verdict(Manner::Dialect dialect, Outcome outcome) {
+  switch (outcome) {
+    case Outcome::miss:
+      return "NOT_FOUND\r\n";
+    case Outcome::not_stored:
+      return "NOT_STORED\r\n";
+    case Outcome::exists:
+      return "EXISTS\r\n";
+    default:
+      break;
+  }
+  switch (dialect) {
+    case Manner::Dialect::store:
+      return "STORED\r\n";
+    case Manner::Dialect::remove:
+      return "DELETED\r\n";
+    case Manner::Dialect::touch:
+      return "TOUCHED\r\n";
+    default:
+      return "OK\r\n";
+  }
+}
+
+void write_item(Pen& pen, const Command& command, const Reply& reply) {
+  pen << "VALUE "sv << command.key << ' ' << reply.flags << ' ' << reply.value.size();
+  if (command.asks_for(ask::cas)) {
+    pen << ' ' << reply.cas;
+  }
+  pen << "\r\n"sv << reply.value << "\r\n"sv;
+}
+
+void write_echo(Pen& pen, char flag, const Command& command, const Manner& manner,
+                const Reply& reply) {
+  if (flag == 'O') {
+    pen << " O"sv << std::string_view(manner.opaque.data(), manner.opaque_size);
+  } else if (flag == 'k' && manner.base64) {
+    write_base64(pen << " k"sv, command.key);
+    pen << " b"sv;
+  } else if (flag == 'k') {
+    pen << " k"sv << command.key;
+  } else if (flag == 'c' && (reply.ok() || command.verb == Verb::store)) {
+    pen << " c"sv << (reply.ok() ? reply.cas : 0);
+  } else if (!reply.ok()) {
+    return;
+  } else if (flag == 't') {
+    pen << " t"sv << reply.ttl;
+  } else if (flag == 'h') {
+    pen << (reply.fetched ? " h1"sv : " h0"sv);
+  } else {
+    pen << ' ' << flag
+        << (flag == 'f'   ? reply.flags
+            : flag == 's' ? reply.size
+                          : reply.last_access);
+  }
+}
+
+void write_meta(Pen& pen, const Command& command, const Manner& manner, const Reply& reply) {
+  const bool gets = command.verb == Verb::get;
+  if (manner.quiet && reply.outcome == (gets ? Outcome::miss : Outcome::ok)) {
+    return;
+  }
+  const bool with_value = reply.ok() && command.asks_for(ask::value);
+  if (with_value) {
+    pen << "VA "sv << reply.value.size();
+  } else {
+    constexpr std::array codes{"HD"sv, "NF"sv, "NS"sv, "EX"sv};
+    pen << (gets && !reply.ok() ? "EN"sv : codes[static_cast<std::size_t>(reply.outcome)]);
+  }
+  for (std::size_t i = 0; i < manner.echo_count; ++i) {
+    write_echo(pen, manner.echoes[i], command, manner, reply);
+  }
+  pen << (reply.claimed ? " Z"sv : ""sv) << (reply.stale ? " X"sv : ""sv)
+      << (reply.won ? " W"sv : ""sv) << "\r\n"sv;
+  if (with_value) {
+    pen << reply.value << "\r\n"sv;
+  }
+}
+
+}  // namespace
+
+void write_reply(Buffer& out, const Command& command, const Manner& manner, const Reply& reply) {
+  const bool meta = manner.dialect == Manner::Dialect::meta;
+  if (manner.dialect == Manner::Dialect::get ? !reply.ok() : manner.quiet && !meta) {
+    return;
+  }
+  if (!reply.decided()) [[unlikely]] {
+    write_failure(out, reply);
+    return;
+  }
+  Pen pen(out.reserve(reply_overhead + 2 * command.key.size() + reply.value.size()));
+  if (manner.dialect == Manner::Dialect::get) {
+    write_item(pen, command, reply);
+  } else if (meta) {
+    write_meta(pen, command, manner, reply);
+  } else if (manner.dialect == Manner::Dialect::arithmetic && reply.ok()) {
+    pen << reply.value << "\r\n"sv;
+  } else {
+    pen << classic_verdict(manner.dialect, reply.outcome);
+  }
+  out.commit(pen.place());
+}
+
+void write_failure(Buffer& out, const Reply& reply) {
+  const bool servers_words =
+      reply.outcome == Outcome::client_error || reply.outcome == Outcome::server_error;
+  const std::string_view cause = servers_words ? reply.value : describe(reply.outcome);
+  Pen pen(out.reserve(reply_overhead + cause.size()));
+  pen << (reply.outcome == Outcome::client_error ? "CLIENT_ERROR "sv : "SERVER_ERROR "sv);
+  for (const char letter : cause) {
+    pen << (letter >= ' ' && letter <= '~' ? letter : '?');
+  }
+  out.commit((pen << "\r\n"sv).place());
+}
+
+void write_binary_refusal(Buffer& out, std::string_view header) {
+  constexpr std::string_view message =
+      "gyre speaks the text and meta protocols; switch this client's binary protocol off";
+  std::array<char, 24> response{};
+  response[0] = '\x81';
+  response[1] = header[1];  // The opcode.
+  response[7] = '\x83';     // Status: not supported.
+  response[11] = static_cast<char>(message.size());
+  header.copy(&response[12], 4, 12);  // The opaque.
+  out.append({response.data(), response.size()});
+  out.append(message);
+}
+
+}  // namespace gyre::protocol

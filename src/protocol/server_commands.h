@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string_view>
+
+#include "base/buffer.h"
+#include "base/message.h"
+
+namespace gyre::protocol {
+
+/// Writes a command in the meta protocol. It draws exactly one reply, whatever its fields hold.
+/// The key must be plain, or short enough for base64.
+void write_command(Buffer& out, const Command& command);
+
+/// For `memcached -Y`; the reply is that of a store. On a server that does not ask for it, this
+/// would store the password, so it must follow a refusal.
+void write_login(Buffer& out, std::string_view user, std::string_view password);
+
+/// The reply is that of `Verb::stats`.
+void write_settings_query(Buffer& out);
+
+}  // namespace gyre::protocol

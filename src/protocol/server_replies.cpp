@@ -1,0 +1,234 @@
+#include "protocol/server_replies.h"
+
+#include <algorithm>
+#include <array>
+
+#include "protocol/text.h"
+
+namespace gyre::protocol {
+namespace {
+
+using Kind = ParsedReply::Kind;
+
+constexpr std::size_t max_reply_line = 1024;
+constexpr std::size_t max_stats_bytes = std::size_t{64} << 10U;
+
+/// Reads digits from `place`, which it advances. The line's CR ends the search.
+template <typename Number>
+bool read_digits(const char*& place, Number& number) {
+  const char* const first = place;
+  std::uint64_t sum = 0;
+  for (unsigned digit = 0; (digit = static_cast<unsigned char>(*place) - unsigned{'0'}) < 10;
+       ++place) {
+    sum = sum * 10 + digit;
+  }
+  number = static_cast<Number>(sum);
+  const std::string_view digits(first, static_cast<std::size_t>(place - first));
+  return (!digits.empty() && digits.size() < 10) || parse_number<Number>(digits).has_value();
+}
+
+/// `has_cas` tells a real hit from a line that only starts like one.
+bool read_flags(const char* place, const char* end, Reply& reply, bool& has_cas) {
+  while (place < end) {
+    bool valid = true;
+    switch (*place++) {
+      case ' ':
+        continue;
+      case 'c':
+        valid = has_cas = read_digits(place, reply.cas);
+        break;
+      case 'f':
+        valid = read_digits(place, reply.flags);
+        break;
+      case 's':
+        valid = read_digits(place, reply.size);
+        break;
+      case 'l':
+        valid = read_digits(place, reply.last_access);
+        break;
+      case 'h':
+        reply.fetched = *place == '1';
+        valid = reply.fetched || *place == '0';
+        ++place;
+        break;
+      case 't': {
+        const bool negative = *place == '-';
+        valid = read_digits(place += negative ? 1 : 0, reply.ttl);
+        reply.ttl = negative ? -reply.ttl : reply.ttl;
+        break;
+      }
+      case 'W':
+        reply.won = true;
+        break;
+      case 'X':
+        reply.stale = true;
+        break;
+      case 'Z':
+        reply.claimed = true;
+        break;
+      default:
+        valid = false;
+    }
+    if (!valid || (place < end && *place != ' ')) {
+      return false;
+    }
+  }
+  return true;
+}
+
+ParsedReply read_success(std::string_view input, std::string_view line, Expected expected,
+                         Reply& reply) {
+  const char* place = line.data() + 2;
+  const bool has_value = line[0] == 'V';
+  if (has_value && (line.size() < 4 || !read_digits(++place, reply.size))) {
+    return {Kind::garbage};
+  }
+  const std::size_t size = reply.size;
+  bool has_cas = false;
+  if (has_value != expected.value || expected.verb > Verb::arithmetic ||
+      !read_flags(place, line.data() + line.size(), reply, has_cas) ||
+      (!has_cas && expected.verb != Verb::remove) || (has_value && size > max_reply_value_bytes)) {
+    return {Kind::garbage};
+  }
+  const std::size_t header = line.size() + 2;
+  if (!has_value) {
+    return {Kind::reply, header};
+  }
+  const std::size_t total = header + size + 2;
+  if (input.size() < total) {
+    return {Kind::incomplete, total};
+  }
+  reply.value = input.substr(header, size);
+  return {input[total - 2] == '\r' && input[total - 1] == '\n' ? Kind::reply : Kind::garbage,
+          total};
+}
+
+ParsedReply read_stats(std::string_view input, Reply& reply) {
+  input = input.substr(0, max_stats_bytes);
+  for (std::size_t start = 0;;) {
+    const std::size_t end = input.find("\r\n", start);
+    if (end == std::string_view::npos) {
+      return {input.size() < max_stats_bytes ? Kind::incomplete : Kind::garbage, input.size() + 1};
+    }
+    const std::string_view line = input.substr(start, end - start);
+    if (line == "END") {
+      reply.value = input.substr(0, start);
+      return {Kind::reply, end + 2};
+    }
+    if (!line.starts_with("STAT ")) {
+      return {Kind::garbage};
+    }
+    start = end + 2;
+  }
+}
+
+Kind read_error(std::string_view line, Verb verb, Reply& reply) {
+  const std::size_t space = line.find(' ');
+  const std::string_view word = line.substr(0, space);
+  reply.value = space == std::string_view::npos ? word : line.substr(space + 1);
+  if (word == "SERVER_ERROR") {
+    reply.outcome =
+        reply.value.starts_with("object too large") ? Outcome::too_large : Outcome::server_error;
+    return Kind::reply;
+  }
+  if (word != "CLIENT_ERROR" && word != "ERROR") {
+    return Kind::garbage;
+  }
+  reply.outcome = Outcome::client_error;
+  const bool harmless =
+      (verb == Verb::arithmetic && reply.value.starts_with("cannot increment or decrement")) ||
+      (verb == Verb::flush && reply.value.starts_with("flush_all not allowed"));
+  return harmless ? Kind::reply : Kind::broken;
+}
+
+Kind read_verdict(std::string_view line, Verb verb, Reply& reply) {
+  const std::string_view code = line.substr(0, line.find(' '));
+  const bool changes = verb == Verb::store || verb == Verb::remove || verb == Verb::arithmetic;
+  if (code == (changes ? "NF" : "EN") && (changes || verb == Verb::get)) {
+    reply.outcome = Outcome::miss;
+  } else if (code == "NS" && changes) {
+    reply.outcome = Outcome::not_stored;
+  } else if (code == "EX" && changes) {
+    reply.outcome = Outcome::exists;
+  } else if (!(line == "MN" && verb == Verb::noop) && !(line == "OK" && verb == Verb::flush) &&
+             !(line == "STORED" && verb == Verb::store)) {
+    return read_error(line, verb, reply);
+  }
+  return Kind::reply;
+}
+
+std::array<unsigned, 3> version_numbers(std::string_view version) {
+  std::array<unsigned, 3> numbers{};
+  const char* place = version.data();
+  const char* const end = place + version.size();
+  for (unsigned& number : numbers) {
+    place = std::from_chars(place, end, number).ptr;
+    if (place == end || *place++ != '.') {
+      break;
+    }
+  }
+  return numbers;
+}
+
+}  // namespace
+
+ParsedReply parse_reply(std::string_view input, Expected expected, Reply& reply) {
+  const std::size_t newline = input.substr(0, max_reply_line).find('\n');
+  if (newline == std::string_view::npos) {
+    return {input.size() < max_reply_line ? Kind::incomplete : Kind::garbage, input.size() + 1};
+  }
+  if (newline < 3 || input[newline - 1] != '\r') {
+    return {Kind::garbage};
+  }
+  reply = {};
+  const std::string_view line(input.data(), newline - 1);
+  if ((line.starts_with("VA") || line.starts_with("HD")) && (line.size() == 2 || line[2] == ' ')) {
+    return read_success(input, line, expected, reply);
+  }
+  if (expected.verb == Verb::stats && (line.starts_with("STAT ") || line == "END")) {
+    return read_stats(input, reply);
+  }
+  return {read_verdict(line, expected.verb, reply), newline + 1};
+}
+
+void read_facts(std::string_view lines, ServerFacts& facts) {
+  std::optional<std::uint64_t> renumbered;
+  for (std::size_t end = 0; (end = lines.find("\r\n")) != std::string_view::npos;
+       lines.remove_prefix(end + 2)) {
+    Words words(lines.substr(0, end));
+    words.next();
+    const std::string_view name = words.next();
+    const std::string_view value = words.rest();
+    const std::optional<std::uint64_t> number = parse_number<std::uint64_t>(value);
+    // Bounded, so that no arithmetic on a server's clock can overflow.
+    const auto seconds = static_cast<std::int64_t>(std::min(number.value_or(0), 1UL << 40U));
+    if (name == "version") {
+      facts.version = value.substr(0, 64);
+      facts.renumbers = version_numbers(value) < std::array{1U, 6U, 24U};
+    } else if (name == "pid") {
+      facts.pid = number.value_or(0);
+    } else if (name == "time") {
+      facts.unix_time = seconds;
+    } else if (name == "uptime") {
+      facts.uptime = seconds;
+    } else if (name == "curr_items") {
+      facts.items = number;
+    } else if (name == "slab_reassign_rescues" || name == "recache_from_extstore") {
+      renumbered = renumbered.value_or(0) + number.value_or(0);
+      facts.extstore = facts.extstore || name == "recache_from_extstore";
+    } else if (name == "slab_automove") {
+      facts.moves_slabs = number != 0U;
+    } else if (name == "cas_enabled") {
+      facts.cas_enabled = value != "no";
+    } else if (name == "item_size_max") {
+      facts.item_size_max = number.value_or(0);
+    }
+  }
+  facts.renumbered = renumbered.value_or(facts.renumbered);
+}
+
+bool is_supported(std::string_view version) {
+  return version_numbers(version) >= std::array{1U, 6U, 13U};
+}
+
+}  // namespace gyre::protocol

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+#include "base/message.h"
+
+namespace gyre::protocol {
+
+/// What a reply must look like to be believed.
+struct Expected {
+  Verb verb = Verb::get;
+  bool value = false;
+};
+
+struct ParsedReply {
+  enum class Kind : std::uint8_t {
+    incomplete,
+    reply,
+    /// An error after which the replies may no longer match the commands. Its line is in `value`.
+    broken,
+    /// Not a reply to that command.
+    garbage,
+  };
+
+  Kind kind = Kind::incomplete;
+  /// The bytes taken; for `incomplete`, how many there must be before it is worth trying again.
+  std::size_t size = 0;
+};
+
+/// memcached's own limit.
+inline constexpr std::size_t max_reply_value_bytes = std::size_t{1} << 30U;
+
+/// Reads the reply at the start of `input`. `reply.value` points into `input`; for `Verb::stats` it
+/// is all the lines, of which there may be up to 64 KiB.
+[[nodiscard]] ParsedReply parse_reply(std::string_view input, Expected expected, Reply& reply);
+
+/// Takes what it knows from the lines of `stats` or `stats settings`.
+void read_facts(std::string_view lines, ServerFacts& facts);
+
+/// Whether gyre can work with this version of memcached.
+[[nodiscard]] bool is_supported(std::string_view version);
+
+}  // namespace gyre::protocol
