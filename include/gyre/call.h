@@ -25,9 +25,10 @@ class Operation {
 /// nothing. It holds its own copy of the key and value. A started call cannot be cancelled, but it
 /// always ends by its deadline.
 ///
-/// The callback runs, or the coroutine resumes, on one of the cache's workers; for a call that is
-/// refused outright, at once on the calling thread. There it must not block, throw or destroy the
-/// cache. It may start further calls; a blocking call made there fails.
+/// The callback runs, or the coroutine resumes, on one of the cache's workers or on a thread that
+/// is waiting in a blocking call; for a call that is refused outright, at once on the calling
+/// thread. It must not block, throw or destroy the cache. It may start further calls, but not
+/// blocking ones.
 template <typename T>
 class [[nodiscard]] Call {
  public:

@@ -119,7 +119,7 @@ struct Options {
   std::size_t journal_bytes = std::size_t{64} << 20U;
   /// Larger values are refused without being sent.
   std::size_t max_value_bytes = std::size_t{1} << 20U;
-  /// Unsent bytes for one server on one worker. Beyond it, requests pass that server by.
+  /// Of values on their way to servers, per worker. Beyond it, requests wait their turn.
   std::size_t server_queue_bytes = std::size_t{16} << 20U;
 
   /// How often host names are resolved again. They also are whenever a connection fails.

@@ -61,7 +61,7 @@ struct ClusterStatus {
   std::array<std::uint64_t, 4> hits_by_rank{};
 };
 
-/// The time from a request's start to its result, over a sample of requests.
+/// The time from a request's start to its result.
 struct Latency {
   static constexpr std::array<std::uint32_t, 14> bounds_us{
       50, 100, 250, 500, 1000, 2500, 5000, 10000, 25000, 50000, 100000, 250000, 500000, 1000000};

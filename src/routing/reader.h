@@ -1,0 +1,96 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "base/chain.h"
+#include "base/key.h"
+#include "base/pool.h"
+#include "routing/backend.h"
+#include "routing/copier.h"
+#include "routing/saved_reply.h"
+
+namespace gyre::routing {
+
+/// Plain reads. Each goes through these stages until it has a hit:
+///
+///     first owner ─► other owners ─► former owners ─► next cluster ─► servers that failed lately
+///
+/// A hit repairs the owners that missed.
+class Reader {
+ public:
+  Reader(Context& context, Copier& copier) : context_(context), copier_(copier) {}
+
+  void start(Request& request) { pool_.take(*this).start(request); }
+
+  /// Hedges the reads whose first owner is slow.
+  void tick();
+  [[nodiscard]] TimePoint next_deadline() const {
+    return unhedged_.empty() ? never : unhedged_.front().hedge_at;
+  }
+
+ private:
+  /// Lives until its last reply, which may be after its request has ended.
+  class Read final : public Hook<Read>, Waiter, Handler {
+   public:
+    explicit Read(Reader& owner) : owner_(owner), context_(owner.context_) {}
+
+    void start(Request& request);
+    void hedge();
+
+    TimePoint hedge_at{};
+
+   private:
+    enum class Stage : std::uint8_t { first, others, formers, next_cluster, last_resort };
+    enum class State : std::uint8_t { asked, hit, missed, failed, repaired };
+
+    struct Attempt {
+      Backend* server;
+      Counter* hits;
+      bool former;
+      State state;
+    };
+
+    void on_reply(std::uint32_t tag, const Reply& reply) override;
+    Outcome abandon(Request& request) override;
+
+    void advance();
+    void ask_owners(const Layout& layout, bool first_only);
+    void ask_formers(const Layout& layout);
+    void ask_last_resort();
+    void ask(Backend& server, const Layout& layout, std::size_t rank);
+    [[nodiscard]] std::size_t times_asked(const Backend& server) const;
+    [[nodiscard]] bool awaits_better_than(std::size_t attempt) const;
+    void on_hit(std::size_t attempt, const Reply& reply);
+    void repair();
+    void finish(const Reply& reply);
+
+    Reader& owner_;
+    Context& context_;
+    Request* request_ = nullptr;
+    std::uint64_t hash_ = 0;
+    WriteStamps::Stamp since_ = 0;
+    std::uint32_t cluster_ = 0;
+    std::uint32_t outstanding_ = 0;
+    Stage stage_ = Stage::first;
+    /// An owner has said that it does not have the key.
+    bool missed_ = false;
+    std::vector<Attempt> attempts_;
+    /// The best hit so far, if there is more to do with it.
+    std::optional<std::size_t> source_;
+    SavedReply hit_;
+    KeyCopy key_;
+  };
+
+  [[nodiscard]] bool may_hedge(const Backend& slow);
+
+  Context& context_;
+  Copier& copier_;
+  Chain<Read> unhedged_;
+  Pool<Read> pool_;
+  /// The count of reads up to which the hedging budget has been spent.
+  std::uint64_t budget_spent_ = 0;
+};
+
+}  // namespace gyre::routing
