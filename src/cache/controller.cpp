@@ -1,0 +1,286 @@
+#include "cache/controller.h"
+
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "net/server_link.h"
+#include "net/thread.h"
+
+namespace gyre {
+namespace {
+
+/// Beyond this, only the latest report of each worker on each server is kept.
+constexpr std::size_t max_queued_reports = 65536;
+
+void keep_latest(std::vector<routing::ServerReport>& reports) {
+  std::map<std::pair<routing::ServerId, unsigned>, routing::ServerReport> latest;
+  for (routing::ServerReport& report : reports) {
+    const std::pair key(report.server, report.worker);
+    latest[key] = std::move(report);
+  }
+  reports.clear();
+  for (auto& [key, report] : latest) {
+    reports.push_back(std::move(report));
+  }
+}
+
+}  // namespace
+
+Controller::Controller(const Options& options, net::NameService& names,
+                       routing::Fleet::Publish publish)
+    : names_(names),
+      publish_(std::move(publish)),
+      on_event_(options.on_event),
+      name_wait_(routing::Settings(options).deadline),
+      fleet_(options, net::ServerSecurity::of, [this](const auto& made) { on_topology(made); }),
+      topology_(std::make_shared<routing::Topology>()) {}
+
+Controller::~Controller() { join(); }
+
+Result<void> Controller::start() {
+  Result<std::thread> thread = net::start_thread("gyre-control", [this] { run(); });
+  if (!thread) {
+    return thread.error();
+  }
+  thread_ = std::move(*thread);
+  return {};
+}
+
+void Controller::stop() {
+  {
+    const std::lock_guard lock(fleet_mutex_);
+    stopping_ = true;
+  }
+  stepped_.notify_all();
+  nudge();
+}
+
+void Controller::join() {
+  stop();
+  if (thread_.joinable()) {
+    thread_.join();
+  }
+}
+
+// Under the lock, so that a change made as "unused" has reached the workers before any request.
+void Controller::mark_used_slowly() {
+  const std::lock_guard lock(fleet_mutex_);
+  fleet_.mark_used();
+  used_.store(true, std::memory_order_release);
+}
+
+template <typename Change>
+Result<void> Controller::change(Change apply) {
+  const std::lock_guard lock(fleet_mutex_);
+  if (stopping_) {
+    return Error{Errc::closed, "the cache is closed"};
+  }
+  Result<void> done = apply(Clock::now());
+  nudge();
+  return done;
+}
+
+// A cluster that began without servers would fail the first calls.
+void Controller::await_names(const std::vector<ClusterOptions>& clusters) {
+  const TimePoint limit = Clock::now() + name_wait_;
+  for (const ClusterOptions& cluster : clusters) {
+    const Result<Address> service = parse_address(cluster.servers_dns);
+    while (service && service->path.empty()) {
+      std::unique_lock lock(mutex_);
+      const std::uint64_t seen = nudges_;
+      lock.unlock();
+      const net::NameService::Answer answer = names_.look_up(service->host);
+      lock.lock();
+      if (!answer.addresses.empty() || !answer.error.empty() ||
+          !nudged_.wait_until(lock, limit, [&] { return nudges_ != seen; })) {
+        break;
+      }
+    }
+  }
+}
+
+Result<void> Controller::fill_from_dns(ClusterOptions& cluster, Discoveries& discoveries) {
+  if (cluster.servers_dns.empty()) {
+    return {};
+  }
+  const Result<Address> service = parse_address(cluster.servers_dns);
+  if (!service) {
+    return service.error();
+  }
+  if (!service->path.empty() || !cluster.servers.empty()) {
+    return Error{Errc::invalid_argument, "cluster '" + cluster.name +
+                                             "': servers_dns must be host:port, and takes the "
+                                             "place of servers"};
+  }
+  Discovery discovery(*service, cluster.dns_grace, cluster.ramp);
+  if (const auto earlier = discoveries_.find(cluster.name); earlier != discoveries_.end()) {
+    discovery.inherit(earlier->second);
+  }
+  discovery.update(names_.look_up(service->host).addresses, Clock::now());
+  cluster.servers = discovery.servers();
+  discoveries.insert_or_assign(cluster.name, std::move(discovery));
+  return {};
+}
+
+Result<void> Controller::add_cluster(ClusterOptions cluster) {
+  await_names({cluster});
+  return change([&](TimePoint now) {
+    Discoveries next = discoveries_;
+    Result<void> done = fill_from_dns(cluster, next);
+    if (done && (done = fleet_.add_cluster(std::move(cluster), now))) {
+      discoveries_ = std::move(next);
+    }
+    return done;
+  });
+}
+
+Result<void> Controller::set_capacity(std::string_view cluster, const Server& server,
+                                      Duration ramp) {
+  return change([&](TimePoint now) {
+    return fleet_.set_capacity(cluster, {&server, 1}, ramp, now);
+  });
+}
+
+Result<void> Controller::reconfigure(std::vector<ClusterOptions> clusters) {
+  await_names(clusters);
+  return change([&](TimePoint now) {
+    Discoveries next;
+    for (ClusterOptions& cluster : clusters) {
+      if (Result<void> filled = fill_from_dns(cluster, next); !filled) {
+        return filled;
+      }
+    }
+    Result<void> done = fleet_.reconfigure(std::move(clusters), now);
+    if (done) {
+      discoveries_ = std::move(next);
+    }
+    return done;
+  });
+}
+
+bool Controller::wait_until_settled(Duration limit) {
+  std::unique_lock lock(fleet_mutex_);
+  stepped_.wait_for(lock, limit, [&] { return stopping_ || fleet_.settled(); });
+  return fleet_.settled();
+}
+
+void Controller::describe(Status& status) const {
+  const std::lock_guard lock(fleet_mutex_);
+  fleet_.describe(status);
+}
+
+std::shared_ptr<const routing::Topology> Controller::topology() const {
+  const std::lock_guard lock(mutex_);
+  return topology_;
+}
+
+void Controller::on_topology(const std::shared_ptr<const routing::Topology>& topology) {
+  publish_(topology);
+  names_stale_ = true;
+  std::shared_ptr<const routing::Topology> old = topology;
+  const std::lock_guard lock(mutex_);
+  topology_.swap(old);
+}
+
+void Controller::on_report(routing::ServerReport report) {
+  {
+    const std::lock_guard lock(mutex_);
+    if (reports_.size() == reports_.capacity() && reports_.size() >= max_queued_reports) {
+      keep_latest(reports_);
+    }
+    reports_.push_back(std::move(report));
+  }
+  nudge();
+}
+
+void Controller::nudge() {
+  const std::lock_guard lock(mutex_);
+  ++nudges_;
+  nudged_.notify_all();
+}
+
+void Controller::run() {
+  // Building a table should yield to requests. Linux keeps this setting per thread.
+  const auto self = static_cast<id_t>(gettid());
+  setpriority(PRIO_PROCESS, self, getpriority(PRIO_PROCESS, self) + 5);
+
+  std::unique_lock lock(mutex_);
+  while (!stopping_) {
+    const std::uint64_t seen = nudges_;
+    std::vector<routing::ServerReport> reports = std::exchange(reports_, {});
+    lock.unlock();
+    std::vector<Event> events;
+    const TimePoint began = Clock::now();
+    const TimePoint due = step(std::move(reports), events);
+    const TimePoint ended = Clock::now();
+    for (const Event& event : events) {
+      if (on_event_) {
+        on_event_(event);
+      }
+    }
+    lock.lock();
+    // Resting as long as it worked merges the steps of a fast ramp, and leaves half a core free.
+    const TimePoint wake =
+        std::clamp(due, ended + (ended - began), ended + (ended - began) + std::chrono::hours(1));
+    nudged_.wait_until(lock, wake, [&] { return nudges_ != seen; });
+  }
+}
+
+TimePoint Controller::step(std::vector<routing::ServerReport> reports, std::vector<Event>& events) {
+  const std::lock_guard lock(fleet_mutex_);
+  if (stopping_) {
+    return never;
+  }
+  const TimePoint now = Clock::now();
+  for (routing::ServerReport& report : reports) {
+    fleet_.on_report(std::move(report), now);
+  }
+  const TimePoint discovery_due = discover(now, events);
+  fleet_.tick(now);
+  for (Event& event : fleet_.take_events()) {
+    events.push_back(std::move(event));
+  }
+  if (std::exchange(names_stale_, false)) {
+    std::set<std::string> hosts;
+    for (const routing::Endpoint& endpoint : topology()->servers) {
+      hosts.insert(parse_address(endpoint.address)->host);
+    }
+    for (const auto& [cluster, discovery] : discoveries_) {
+      hosts.insert(discovery.service().host);
+    }
+    names_.forget_all_but(hosts);
+  }
+  stepped_.notify_all();
+  return std::min(discovery_due, fleet_.next_deadline());
+}
+
+TimePoint Controller::discover(TimePoint now, std::vector<Event>& events) {
+  TimePoint due = never;
+  for (auto& [cluster, discovery] : discoveries_) {
+    const net::NameService::Answer answer = names_.look_up(discovery.service().host);
+    if (std::exchange(discovery.reported_error, answer.error) != answer.error &&
+        !answer.error.empty()) {
+      events.push_back(
+          {Event::Kind::warning, cluster, {}, answer.error + "; its servers are kept"});
+    }
+    const Duration ramp = discovery.servers().empty() ? Duration::zero() : discovery.ramp();
+    const std::vector<Server> changes = discovery.update(answer.addresses, now);
+    if (!changes.empty() && !fleet_.set_capacity(cluster, changes, ramp, now)) {
+      // One that cannot be made, such as the removal of a server that is gone, must stop no other.
+      for (const Server& server : changes) {
+        const Result<void> done = fleet_.set_capacity(cluster, {&server, 1}, ramp, now);
+        if (!done && server.capacity > 0) {
+          events.push_back({Event::Kind::warning, cluster, server.address, done.error().message});
+        }
+      }
+    }
+    due = std::min(due, discovery.next_deadline());
+  }
+  return due;
+}
+
+}  // namespace gyre

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "cache/discovery.h"
+#include "gyre/cache.h"
+#include "net/names.h"
+#include "routing/fleet.h"
+
+namespace gyre {
+
+/// Runs the fleet in real time, off the workers: ramps, ejections, discovery and events.
+///
+/// Thread safety: all members may be called from any thread.
+class Controller final : public routing::ReportSink {
+ public:
+  Controller(const Options& options, net::NameService& names, routing::Fleet::Publish publish);
+  ~Controller();
+
+  Result<void> start();
+  /// Ends changes and events. Returns at once; the thread is joined by `join` or the destructor.
+  void stop();
+  void join();
+
+  void mark_used() {
+    if (!used_.load(std::memory_order_acquire)) [[unlikely]] {
+      mark_used_slowly();
+    }
+  }
+
+  // As in `Cache`.
+  Result<void> add_cluster(ClusterOptions cluster);
+  Result<void> set_capacity(std::string_view cluster, const Server& server, Duration ramp);
+  Result<void> reconfigure(std::vector<ClusterOptions> clusters);
+  bool wait_until_settled(Duration limit);
+  void describe(Status& status) const;
+
+  [[nodiscard]] std::shared_ptr<const routing::Topology> topology() const;
+
+  void on_report(routing::ServerReport report) override;
+  /// Makes the thread look at names and timers again.
+  void nudge();
+
+ private:
+  using Discoveries = std::map<std::string, Discovery>;
+
+  void mark_used_slowly();
+  template <typename Change>
+  Result<void> change(Change apply);
+  void await_names(const std::vector<ClusterOptions>& clusters);
+  Result<void> fill_from_dns(ClusterOptions& cluster, Discoveries& discoveries);
+  void on_topology(const std::shared_ptr<const routing::Topology>& topology);
+  void run();
+  TimePoint step(std::vector<routing::ServerReport> reports, std::vector<Event>& events);
+  TimePoint discover(TimePoint now, std::vector<Event>& events);
+
+  net::NameService& names_;
+  routing::Fleet::Publish publish_;
+  std::function<void(const Event&)> on_event_;
+  Duration name_wait_;
+  std::atomic<bool> used_{false};
+
+  /// Held while tables are built, so workers never take it once the cache is in use.
+  mutable std::mutex fleet_mutex_;
+  std::condition_variable stepped_;
+  routing::Fleet fleet_;
+  Discoveries discoveries_;
+  bool names_stale_ = false;
+
+  /// Held only for moments.
+  mutable std::mutex mutex_;
+  std::condition_variable nudged_;
+  std::vector<routing::ServerReport> reports_;
+  std::shared_ptr<const routing::Topology> topology_;
+  std::uint64_t nudges_ = 0;
+  std::atomic<bool> stopping_{false};
+  std::thread thread_;
+};
+
+}  // namespace gyre

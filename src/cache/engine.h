@@ -1,0 +1,54 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "cache/controller.h"
+#include "cache/worker.h"
+#include "gyre/cache.h"
+#include "net/names.h"
+
+namespace gyre {
+
+/// What stands behind a `Cache`, and under the proxy.
+///
+/// Thread safety: all members may be called from any thread.
+class Engine {
+ public:
+  static Result<std::unique_ptr<Engine>> start(Options options);
+  ~Engine();
+
+  /// Without its clusters, which change.
+  [[nodiscard]] const Options& options() const { return options_; }
+  [[nodiscard]] Controller& controller() { return controller_; }
+
+  [[nodiscard]] unsigned worker_count() const { return options_.threads; }
+  [[nodiscard]] Worker& worker(unsigned index) const { return *workers_[index]; }
+  /// The only worker that may be given requests with this hash.
+  [[nodiscard]] Worker& worker_for(std::uint64_t hash) const {
+    return worker(routing::worker_of(hash, worker_count()));
+  }
+
+  /// In the child of a fork its threads are gone and its locks may be held: it must not be touched.
+  [[nodiscard]] bool inherited() const;
+  [[nodiscard]] bool closed() const { return closed_.load(std::memory_order_relaxed); }
+
+  [[nodiscard]] Counters counters() const;
+  [[nodiscard]] Status status() const;
+  std::vector<Unreplayed> close(Duration limit);
+
+ private:
+  explicit Engine(Options options);
+
+  Options options_;
+  unsigned forks_at_start_;
+  std::atomic<bool> closed_{false};
+  std::mutex close_mutex_;
+  net::NameService names_;
+  Controller controller_;
+  std::vector<std::unique_ptr<Worker>> workers_;
+};
+
+}  // namespace gyre

@@ -1,0 +1,220 @@
+#include "cache/worker.h"
+
+#include <algorithm>
+#include <random>
+#include <utility>
+
+#include "net/thread.h"
+
+namespace gyre {
+namespace {
+
+/// A loop that no caller has used for this long goes back to its worker, which keeps its timers.
+constexpr Duration loan_period = std::chrono::milliseconds(10);
+constexpr Duration gauge_period = std::chrono::milliseconds(100);
+
+thread_local bool has_a_loop = false;
+
+class Closure final : public Job {
+ public:
+  explicit Closure(std::function<void()> work) : work_(std::move(work)) {}
+
+  void run_job() override {
+    work_();
+    delete this;
+  }
+
+ private:
+  std::function<void()> work_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Worker>> Worker::start(unsigned index, const routing::Settings& settings,
+                                              net::NameService& names,
+                                              routing::ReportSink& reports) {
+  std::unique_ptr<Worker> worker(new Worker(index));
+  Worker* self = worker.get();
+  auto loop = net::Loop::create([self](TimePoint now) { self->router_->set_time(now); });
+  if (!loop) {
+    return loop.error();
+  }
+  worker->loop_ = std::move(*loop);
+  worker->network_ = std::make_unique<net::SocketNetwork>(*worker->loop_, names);
+  worker->router_ = std::make_unique<routing::Router>(settings, index, *worker->network_, reports,
+                                                      std::random_device()());
+  worker->loop_->read_clock();
+  Result<std::thread> thread = net::start_thread("gyre-worker", [self] { self->run(); });
+  if (!thread) {
+    return thread.error();
+  }
+  worker->thread_ = std::move(*thread);
+  return worker;
+}
+
+Worker::~Worker() {
+  if (thread_.joinable()) {
+    post([this] { stopping_ = true; });
+    thread_.join();
+  }
+  router_.reset();
+  if (loop_) {
+    loop_->run_chores();
+  }
+}
+
+bool Worker::on_any() { return has_a_loop; }
+
+void Worker::post(JobBatch& batch) {
+  if (!inbox_.deliver(batch)) {
+    return;
+  }
+  // A thread that gives up the loop looks at the inbox afterwards, so one of us sees the other.
+  if (driver_.load() == Driver::nobody) {
+    recall();
+  }
+  loop_->wake();
+}
+
+void Worker::post(Job& job) {
+  JobBatch batch;
+  batch.add(job);
+  post(batch);
+}
+
+void Worker::post(std::function<void()> work) { post(*new Closure(std::move(work))); }
+
+void Worker::hand_to(Worker& other, Job& job) {
+  if (outboxes_.size() <= other.index_) {
+    outboxes_.resize(other.index_ + 1);
+  }
+  outboxes_[other.index_].first = &other;
+  outboxes_[other.index_].second.add(job);
+  has_mail_ = true;
+}
+
+void Worker::perform(Job& job, Latch& done) {
+  if (Driver idle = Driver::nobody; !driver_.compare_exchange_strong(idle, Driver::caller)) {
+    loan_wanted_.store(true, std::memory_order_relaxed);
+    post(job);
+    done.wait();
+    return;
+  }
+  has_a_loop = true;
+  loan_used_.store(true, std::memory_order_relaxed);
+  done.make_local();
+  loop_->read_clock();
+  inbox_.run();
+  job.run_job();
+  finish_turn();
+  while (!done.opened_locally()) {
+    turn();
+  }
+  has_a_loop = false;
+  const bool needed = needs_own_thread();
+  driver_.store(Driver::nobody);
+  if (needed || !inbox_.empty()) {
+    recall();
+  }
+}
+
+void Worker::pin_and_run(const std::function<void()>& work) {
+  Latch done;
+  post([&] {
+    pinned_ = true;
+    work();
+    done.open();
+  });
+  done.wait();
+}
+
+void Worker::wind_up(Duration limit, std::function<void(std::vector<Unreplayed>)> done) {
+  post([this, limit, done = std::move(done)] {
+    on_wound_up_ = done;
+    wind_up_by_ = loop_->now() + limit;
+    router_->wind_up();
+  });
+}
+
+void Worker::check_wound_up() {
+  if (wind_up_by_ <= loop_->now()) {
+    wind_up_by_ = never;
+  }
+  if (wind_up_by_ == never ? !router_->has_requests() : router_->wound_up()) {
+    wind_up_by_ = never;
+    std::vector<Unreplayed> left = router_->stop();
+    router_->adopt(std::make_shared<routing::Topology>());
+    std::exchange(on_wound_up_, nullptr)(std::move(left));
+  }
+}
+
+void Worker::run() {
+  has_a_loop = true;
+  finish_turn();
+  while (!stopping_) {
+    turn();
+    if (loan_wanted_.load(std::memory_order_relaxed) && !needs_own_thread()) {
+      lend_loop();
+    }
+  }
+}
+
+void Worker::turn() {
+  loop_->poll(std::min(router_->next_deadline(), wind_up_by_));
+  finish_turn();
+}
+
+void Worker::finish_turn() {
+  inbox_.run();
+  do {
+    loop_->run_chores();
+    router_->tick();
+    if (has_mail_) {
+      has_mail_ = false;
+      for (auto& [worker, batch] : outboxes_) {
+        if (!batch.empty()) {
+          worker->post(batch);
+        }
+      }
+    }
+    loop_->run_writes();
+  } while (loop_->has_chores() || has_mail_);
+
+  if (gauge_at_ <= loop_->now() || (queued_bytes_.get() > 0 && !router_->has_requests())) {
+    gauge_at_ = loop_->now() + gauge_period;
+    queued_bytes_.set(router_->queued_bytes());
+  }
+  if (on_wound_up_) [[unlikely]] {
+    check_wound_up();
+  }
+}
+
+bool Worker::needs_own_thread() const {
+  return pinned_ || stopping_ || on_wound_up_ || router_->has_requests();
+}
+
+void Worker::recall() {
+  const std::lock_guard lock(sleep_mutex_);
+  recall_ = true;
+  recalled_.notify_one();
+}
+
+void Worker::lend_loop() {
+  loan_wanted_.store(false, std::memory_order_relaxed);
+  std::unique_lock lock(sleep_mutex_);
+  recall_ = false;
+  driver_.store(Driver::nobody);
+  for (bool wanted = !inbox_.empty();;) {
+    if (Driver idle = Driver::nobody;
+        wanted && driver_.compare_exchange_strong(idle, Driver::own_thread)) {
+      break;
+    }
+    recalled_.wait_for(lock, loan_period, [&] { return recall_; });
+    wanted = std::exchange(recall_, false) || !loan_used_.exchange(false);
+  }
+  lock.unlock();
+  // A caller may have used up the wake-up that came with a job.
+  loop_->wake();
+}
+
+}  // namespace gyre

@@ -1,0 +1,91 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string_view>
+
+#include "base/buffer.h"
+#include "net/loop.h"
+#include "net/socket.h"
+#include "net/tls.h"
+
+namespace gyre::net {
+
+/// A connection with its buffers. It reads once per event and writes once per turn.
+/// Its owner bounds both buffers, and must not destroy it from within a call to the handler.
+class Channel final : Chore {
+ public:
+  class Handler {
+   public:
+    /// Returns how much it took. The rest is offered again, with whatever comes next.
+    virtual std::size_t on_input(std::string_view input) = 0;
+    /// The peer sends no more, but may still read.
+    virtual void on_end_of_input() = 0;
+    /// The channel has closed.
+    virtual void on_error(std::string_view cause) = 0;
+    virtual void on_sent() {}
+
+   protected:
+    ~Handler() = default;
+  };
+
+  Channel(Loop& loop, Handler& handler);
+  ~Channel() { close(); }
+
+  /// The socket may still be connecting. `tls` may be null.
+  void open(Fd socket, std::unique_ptr<TlsSession> tls);
+  [[nodiscard]] bool is_open() const { return static_cast<bool>(socket_); }
+  /// Drops what has not been sent; with `reset`, even what the kernel holds.
+  void close(bool reset = false);
+
+  /// What is put here goes out at the end of the turn.
+  Buffer& out() {
+    if (!hooked()) {
+      loop_.lend(out_);
+      loop_.defer_write(*this);
+    }
+    return out_;
+  }
+  [[nodiscard]] std::size_t unsent() const { return out_.size(); }
+  /// Since it was opened.
+  [[nodiscard]] std::uint64_t sent() const { return sent_; }
+  void drop_unsent();
+  /// Tells the peer that no more follows. Nothing may be unsent.
+  void end_output();
+
+  [[nodiscard]] std::size_t untaken() const { return in_.size(); }
+  /// Offers the handler what it has not taken. Works on a closed channel too.
+  void offer_again();
+  void set_reading(bool reading);
+  /// Takes in what has arrived, without waiting for the loop to say so.
+  void read();
+
+  [[nodiscard]] std::size_t memory() const { return in_.capacity() + out_.capacity(); }
+
+ private:
+  void run_chore() override;
+  void on_event(int events);
+  void write();
+  Transfer receive(std::span<char> room);
+  void fail();
+  void watch();
+
+  Loop& loop_;
+  Handler& handler_;
+  Fd socket_;
+  std::unique_ptr<TlsSession> tls_;
+  ev_io watcher_{};
+  Buffer in_;
+  Buffer out_;
+  std::uint64_t sent_ = 0;
+  int error_ = 0;
+  int watched_ = 0;
+  bool reading_ = true;
+  bool input_ended_ = false;
+  bool write_blocked_ = false;
+  /// TLS can need the other direction to go on.
+  bool read_needs_write_ = false;
+};
+
+}  // namespace gyre::net

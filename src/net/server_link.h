@@ -1,0 +1,87 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/fifo.h"
+#include "net/channel.h"
+#include "net/names.h"
+#include "protocol/server_replies.h"
+#include "routing/link.h"
+
+namespace gyre::net {
+
+struct ServerSecurity final : routing::Security {
+  /// Null for a cluster with neither TLS nor credentials.
+  static Result<std::shared_ptr<const routing::Security>> of(const ClusterOptions& cluster);
+
+  std::optional<TlsContext> tls;
+  std::string server_name;
+  std::optional<Credentials> credentials;
+};
+
+/// One connection to memcached. Before any command it resolves the name, tries each address, logs
+/// in if asked to, and reads the server's facts. It deletes itself after `close`.
+class ServerLink final : public routing::Link, public Hook<ServerLink>, Channel::Handler, Chore {
+ public:
+  /// `attempt` picks the address to try first.
+  ServerLink(Loop& loop, NameService& names, const routing::Endpoint& endpoint,
+             routing::LinkObserver& observer, std::size_t& attempt);
+
+  void send(const Command& command) override;
+  [[nodiscard]] std::size_t queued_bytes() const override {
+    return channel_.unsent() + held_.size();
+  }
+  std::size_t cut_off(routing::LinkObserver& observer) override;
+  void close() override;
+
+  void on_names_changed();
+
+ private:
+  enum class Stage : std::uint8_t { resolving, stats, login, settings, ready, failed, closed };
+
+  struct Awaited {
+    protocol::Expected expected;
+    /// Where the command ends among all that were given to `send`.
+    std::uint64_t end = 0;
+  };
+
+  std::size_t on_input(std::string_view input) override;
+  void on_end_of_input() override;
+  void on_error(std::string_view cause) override;
+  void run_chore() override;
+
+  void resolve();
+  void dial_next(std::string cause);
+  [[nodiscard]] protocol::Expected expected() const;
+  void on_greeting_reply(const Reply& reply);
+  void ask_for_stats();
+  void fail(std::string_view cause);
+
+  Loop& loop_;
+  NameService& names_;
+  routing::LinkObserver* observer_;
+  Channel channel_;
+  Fifo<Awaited> awaited_;
+  std::size_t needed_ = 0;
+  Stage stage_ = Stage::resolving;
+  /// Commands that wait for the greeting.
+  Buffer held_;
+  std::uint64_t given_ = 0;
+  std::uint64_t greeting_bytes_ = 0;
+
+  Address address_;
+  bool named_ = false;
+  std::shared_ptr<const ServerSecurity> security_;
+  std::vector<std::string> untried_;
+  std::size_t& attempt_;
+  bool greeted_ = false;
+  bool logged_in_ = false;
+  ServerFacts facts_;
+};
+
+}  // namespace gyre::net
