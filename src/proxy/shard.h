@@ -1,0 +1,71 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "cache/engine.h"
+#include "net/tls.h"
+#include "proxy/proxy.h"
+#include "proxy/slot.h"
+
+namespace gyre::proxy {
+
+class Flusher;
+
+/// What all of a proxy's workers share.
+struct Shared {
+  enum class Topic : std::uint8_t { binary, full, descriptors, memory, tls, login, count };
+
+  Shared(Engine& its_engine, Options its_options, Warn its_warn)
+      : engine(its_engine), options(std::move(its_options)), warn_(std::move(its_warn)) {}
+
+  /// At most once a minute for each topic.
+  void warn(Topic topic, std::string_view line);
+  void on_client_gone();
+  /// Returns whether all had gone before the limit.
+  bool await_no_clients(std::optional<Duration> limit);
+
+  Engine& engine;
+  const Options options;
+  std::optional<net::TlsContext> tls;
+  Flusher* flusher = nullptr;
+  const TimePoint started = Clock::now();
+
+  std::atomic<std::uint64_t> clients{0};
+  std::atomic<std::uint64_t> clients_total{0};
+  std::atomic<std::uint64_t> clients_refused{0};
+  std::atomic<std::uint64_t> bad_commands{0};
+  /// Changes only in large steps, so that workers seldom write it.
+  alignas(64) std::atomic<std::size_t> buffered_bytes{0};
+
+ private:
+  Warn warn_;
+  alignas(64) std::mutex mutex_;
+  std::condition_variable emptied_;
+  std::array<std::optional<TimePoint>, static_cast<std::size_t>(Topic::count)> warned_at_;
+};
+
+/// The part of a proxy that belongs to one worker.
+struct Shard {
+  Shard(Shared& its_shared, Worker& its_worker) : shared(its_shared), worker(its_worker) {}
+
+  [[nodiscard]] std::unique_ptr<Slot> take_slot();
+  void give_back(std::unique_ptr<Slot> slot);
+
+  Shared& shared;
+  Worker& worker;
+  Chain<Session> sessions;
+  /// Requests for this worker that the running session has yet to submit.
+  std::vector<routing::Request*> batch;
+
+ private:
+  std::vector<std::unique_ptr<Slot>> spare_slots_;
+};
+
+}  // namespace gyre::proxy
