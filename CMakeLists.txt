@@ -12,6 +12,7 @@ set(GYRE_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefi
 include(cmake/Targets.cmake)
 
 add_subdirectory(src/placement)
+add_subdirectory(compat)
 if(GYRE_BUILD_CLIENT)
   add_subdirectory(src/protocol)
   add_subdirectory(src/routing)

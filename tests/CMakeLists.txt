@@ -14,6 +14,7 @@ endfunction()
 
 add_subdirectory(support)
 add_subdirectory(placement)
+add_subdirectory(compat)
 add_subdirectory(protocol)
 add_subdirectory(routing)
 add_subdirectory(cache)

@@ -4,6 +4,7 @@
 #include <charconv>
 #include <unordered_map>
 
+#include "placement/server_lines.h"
 #include "placement/text.h"
 
 namespace gyre {
@@ -92,7 +93,10 @@ std::string folded_address(std::string address) {
   return address;
 }
 
-Result<std::vector<Server>> parse_clean_list(std::string_view text, std::string_view source) {
+}  // namespace
+
+Result<std::vector<Server>> parse_server_lines(std::string_view text, std::string_view source,
+                                               ServerCheck check) {
   std::vector<Server> servers;
   std::unordered_map<std::string, std::size_t> address_lines;
   std::unordered_map<std::string, std::size_t> name_lines;
@@ -109,6 +113,9 @@ Result<std::vector<Server>> parse_clean_list(std::string_view text, std::string_
     auto server = server_from(std::move(fields));
     if (!server) {
       return refuse(server.error().message);
+    }
+    if (const auto checked = check != nullptr ? check(*server) : Result<void>(); !checked) {
+      return refuse(checked.error().message);
     }
     if (const auto [at, fresh] = address_lines.emplace(folded_address(server->address), line);
         !fresh) {
@@ -131,8 +138,6 @@ Result<std::vector<Server>> parse_clean_list(std::string_view text, std::string_
   return servers;
 }
 
-}  // namespace
-
 Result<Server> parse_server_line(std::string_view line) {
   const std::string text = clean_text(line);
   if (const std::size_t end = text.find('\n');
@@ -147,7 +152,7 @@ Result<Server> parse_server_line(std::string_view line) {
 }
 
 Result<std::vector<Server>> parse_server_list(std::string_view text, std::string_view source) {
-  return parse_clean_list(clean_text(text), source);
+  return parse_server_lines(clean_text(text), source);
 }
 
 Result<std::vector<Server>> read_server_file(const std::string& path) {
@@ -155,7 +160,7 @@ Result<std::vector<Server>> read_server_file(const std::string& path) {
   if (!text) {
     return text.error();
   }
-  return parse_clean_list(*text, path);
+  return parse_server_lines(*text, path);
 }
 
 }  // namespace gyre
