@@ -1,11 +1,14 @@
 find_package(CLI11 REQUIRED)
 find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
 find_package(spdlog REQUIRED)
 
 gyre_executable(gyre
-  admin_commands.cpp check.cpp demo.cpp demo_load.cpp demo_server.cpp key_commands.cpp log.cpp
-  main.cpp output.cpp serve.cpp service.cpp signals.cpp status_view.cpp table.cpp)
-target_link_libraries(gyre PRIVATE gyre_admin CLI11::CLI11 fmt::fmt spdlog::spdlog)
+  admin_commands.cpp check.cpp demo.cpp demo_load.cpp demo_server.cpp key_commands.cpp locate.cpp
+  log.cpp main.cpp output.cpp plan.cpp plan_svg.cpp plan_view.cpp ring_file.cpp serve.cpp
+  service.cpp signals.cpp status_view.cpp table.cpp)
+target_link_libraries(gyre
+  PRIVATE gyre_admin CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json spdlog::spdlog)
 
 if(NOT TARGET gyre_proxy)
   set_target_properties(gyre PROPERTIES EXCLUDE_FROM_ALL ON)

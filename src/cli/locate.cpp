@@ -1,0 +1,174 @@
+#include "cli/locate.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <system_error>
+
+#include "cli/output.h"
+#include "cli/ring_file.h"
+#include "config/load.h"
+#include "placement/text.h"
+
+namespace gyre::cli {
+namespace {
+
+constexpr std::size_t key_line_bytes_max = 65536;
+
+/// In the order in which they are read.
+Result<std::vector<Ring>> configured_rings(const LocateArgs& args) {
+  const auto loaded = config::load(args.config_file, {.purpose = config::Purpose::placement});
+  if (!loaded) {
+    return loaded.error();
+  }
+  const auto pool = config::find_pool(*loaded, args.pool);
+  if (!pool) {
+    return pool.error();
+  }
+  const Options& options = (*pool)->cache;
+  std::vector<const ClusterOptions*> clusters;
+  std::string names;
+  for (const ClusterOptions& cluster : options.clusters) {
+    names.append(names.empty() ? "" : ", ").append(cluster.name);
+    if (args.cluster.empty() || args.cluster == cluster.name) {
+      clusters.push_back(&cluster);
+    }
+  }
+  if (clusters.empty()) {
+    return Error{Errc::invalid_argument, args.config_file + ": no cluster is named " +
+                                             quote(args.cluster) + "; use one of " + names};
+  }
+  const auto rank = [&](const ClusterOptions* cluster) {
+    return std::pair(options.zone.empty() || cluster->zone != options.zone, cluster->priority);
+  };
+  std::stable_sort(clusters.begin(), clusters.end(),
+                   [&](const auto* a, const auto* b) { return rank(a) < rank(b); });
+
+  std::vector<Ring> rings;
+  for (const ClusterOptions* cluster : clusters) {
+    if (!cluster->servers_dns.empty()) {
+      return Error{Errc::invalid_argument,
+                   "cluster " + quote(cluster->name) +
+                       " gets its servers from DNS, and locate does not resolve; ask a running "
+                       "proxy with gyre status --key"};
+    }
+    auto ring = Ring::build(cluster->servers, cluster->placement);
+    if (!ring) {
+      return ring.error();
+    }
+    rings.push_back(*std::move(ring));
+  }
+  return rings;
+}
+
+Result<std::vector<Ring>> chosen_rings(const LocateArgs& args) {
+  if (!args.config_file.empty()) {
+    return configured_rings(args);
+  }
+  if (args.servers_file.empty()) {
+    return Error{Errc::invalid_argument, "locate needs servers; give --servers FILE or -c FILE"};
+  }
+  auto ring = ring_from_file(args.servers_file, args.ring);
+  if (!ring) {
+    return ring.error();
+  }
+  return std::vector{*std::move(ring)};
+}
+
+/// Any key can be placed, but these could not be told from the tabs and line ends around them.
+std::string fault_of_key(std::string_view key) {
+  if (key.empty()) {
+    return "a key is empty; give at least one character";
+  }
+  if (key.size() > key_line_bytes_max) {
+    return "a key is longer than the limit of 65536 bytes; give one key a line";
+  }
+  const auto breaks_output = [](char c) { return c == '\t' || c == '\n' || c == '\r' || c == 0; };
+  if (std::any_of(key.begin(), key.end(), breaks_output)) {
+    return "key " + quote(key) + " holds a tab, line end or NUL; give one key a line, in UTF-8";
+  }
+  return {};
+}
+
+int print_owners(std::span<const Ring> rings, std::span<const std::string_view> keys) {
+  std::vector<std::span<const ServerIndex>> owners(rings.size() * keys.size());
+  for (std::size_t r = 0; r < rings.size(); ++r) {
+    rings[r].owners_of(keys, std::span(owners).subspan(r * keys.size(), keys.size()));
+  }
+  std::string text;
+  for (std::size_t k = 0; k < keys.size(); ++k) {
+    text += keys[k];
+    for (std::size_t r = 0; r < rings.size(); ++r) {
+      for (const ServerIndex owner : owners[r * keys.size() + k]) {
+        text += '\t';
+        text += rings[r].servers()[owner].address;
+      }
+    }
+    text += '\n';
+  }
+  return print_result(text);
+}
+
+/// Answers whatever lines have come before it reads more, so it can be driven through a pipe.
+int locate_input(std::span<const Ring> rings) {
+  std::string pending;
+  std::vector<char> block(65536);
+  std::vector<std::string_view> keys;
+  std::size_t line = 0;
+  for (bool ended = false; !ended;) {
+    const ssize_t got = read(STDIN_FILENO, block.data(), block.size());
+    if (got < 0 && errno != EINTR) {
+      return print_error({Errc::invalid_argument, "cannot read keys from standard input: " +
+                                                      std::generic_category().message(errno)});
+    }
+    ended = got == 0;
+    pending.append(block.data(), std::max<ssize_t>(got, 0));
+
+    std::string_view rest = pending;
+    std::string fault;
+    keys.clear();
+    while (!rest.empty() && fault.empty()) {
+      const std::size_t end = rest.find('\n');
+      if (end == std::string_view::npos && !ended && rest.size() <= 2 * key_line_bytes_max) {
+        break;
+      }
+      std::string_view key = rest.substr(0, end);
+      rest.remove_prefix(std::min(key.size() + 1, rest.size()));
+      key.remove_prefix(++line == 1 && key.starts_with("\xef\xbb\xbf") ? 3 : 0);
+      key.remove_suffix(key.ends_with('\r') ? 1 : 0);
+      if (!key.empty() && (fault = fault_of_key(key)).empty()) {
+        keys.push_back(key);
+      }
+    }
+    if (const int status = print_owners(rings, keys); status != exit_done) {
+      return status;
+    }
+    if (!fault.empty()) {
+      return print_error(
+          {Errc::invalid_argument, "standard input:" + std::to_string(line) + ": " + fault});
+    }
+    pending.erase(0, pending.size() - rest.size());
+  }
+  return exit_done;
+}
+
+}  // namespace
+
+int run_locate(const LocateArgs& args) {
+  const auto rings = chosen_rings(args);
+  if (!rings) {
+    return print_error(rings.error());
+  }
+  if (args.keys.empty()) {
+    return locate_input(*rings);
+  }
+  for (const std::string& key : args.keys) {
+    if (std::string fault = fault_of_key(key); !fault.empty()) {
+      return print_error({Errc::invalid_argument, std::move(fault)});
+    }
+  }
+  return print_owners(*rings, std::vector<std::string_view>(args.keys.begin(), args.keys.end()));
+}
+
+}  // namespace gyre::cli

@@ -1,0 +1,26 @@
+#include "cli/ring_file.h"
+
+#include "cli/output.h"
+#include "gyre/server_list.h"
+
+namespace gyre::cli {
+
+Result<Ring> ring_from_file(const std::string& path, const RingOptions& options) {
+  if (const auto checked = Ring::check(options); !checked) {
+    return checked.error();
+  }
+  auto servers = read_server_file(path);
+  if (!servers) {
+    return servers.error();
+  }
+  if (const std::string warning = adopt_zero_weights(*servers, options.scheme); !warning.empty()) {
+    print_warning(path + ": " + warning);
+  }
+  auto ring = Ring::build(*servers, options);
+  if (!ring) {
+    return Error{Errc::invalid_argument, path + ": " + ring.error().message};
+  }
+  return ring;
+}
+
+}  // namespace gyre::cli
