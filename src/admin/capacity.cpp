@@ -36,6 +36,11 @@ const ServerStatus* find_server(const ClusterStatus& cluster, const std::string&
 
 Result<CapacityOutcome> change_in(Cache& cache, const ClusterStatus& cluster,
                                   const CapacityChange& change) {
+  // So that whatever is set here can also be written in a file.
+  if (!change.name.empty() &&
+      (!config::check_name(change.name) || change.name.find_first_of(" #") != std::string::npos)) {
+    return Error{Errc::invalid_argument, "a server's name is one printable word, without #"};
+  }
   Server server{change.server, change.capacity, change.name};
   CapacityOutcome outcome;
   if (const ServerStatus* known = find_server(cluster, change.server)) {
@@ -60,8 +65,8 @@ Result<CapacityOutcome> change_in(Cache& cache, const ClusterStatus& cluster,
       fmt::format("{} {}: capacity {} to {}{}", printable(cluster.name), printable(server.address),
                   outcome.from, change.capacity,
                   ramped ? " over " + config::format_duration(change.ramp * units) : std::string());
-  if (ramped && !ramps_cleanly(cluster.scheme)) {
-    outcome.warnings.push_back(config::unclean_ramp_warning(cluster.scheme));
+  if (std::string warning = config::ramp_warning(cluster.scheme); ramped && !warning.empty()) {
+    outcome.warnings.push_back(std::move(warning));
   }
   const auto after = find_cluster(cache, cluster.name);
   const ServerStatus* now = after ? find_server(*after, server.address) : nullptr;

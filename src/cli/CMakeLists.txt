@@ -9,7 +9,3 @@ gyre_executable(gyre
   service.cpp signals.cpp status_view.cpp table.cpp)
 target_link_libraries(gyre
   PRIVATE gyre_admin CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json spdlog::spdlog)
-
-if(NOT TARGET gyre_proxy)
-  set_target_properties(gyre PROPERTIES EXCLUDE_FROM_ALL ON)
-endif()

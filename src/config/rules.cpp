@@ -51,16 +51,21 @@ std::vector<Server> distinct_servers(const std::vector<ListedServer>& listed, Fi
   return servers;
 }
 
-void check_cluster(const ClusterOptions& cluster, std::size_t line, Findings& findings) {
+void check_cluster(ClusterOptions& cluster, std::size_t line, Findings& findings) {
   const std::string subject = "cluster " + cluster.name;
   if (findings.error() || !findings.accept(Ring::check(cluster.placement), line, subject)) {
     return;
   }
+  const std::string& scheme = cluster.placement.scheme;
+  const std::string weights = adopt_zero_weights(cluster.servers, scheme);
   if (cluster.servers_dns.empty()) {
     findings.accept(Ring::build(cluster.servers, cluster.placement), line, subject);
   }
-  if (cluster.ramp.count() != 0 && !ramps_cleanly(cluster.placement.scheme)) {
-    findings.warn(line, subject + ": " + unclean_ramp_warning(cluster.placement.scheme));
+  for (const std::string& warning :
+       {weights, cluster.ramp.count() == 0 ? "" : ramp_warning(scheme)}) {
+    if (!warning.empty()) {
+      findings.warn(line, fmt::format("{}: {}", subject, warning));
+    }
   }
 }
 
@@ -126,7 +131,14 @@ void check_whole(const Settings& settings, Purpose purpose, Findings& findings) 
   }
 }
 
-std::string unclean_ramp_warning(std::string_view scheme) {
+std::string ramp_warning(std::string_view scheme) {
+  if (const SchemeInfo* info = find_scheme(scheme); info != nullptr && !info->weighted) {
+    return fmt::format(
+        "the {} scheme has no weights, so a ramp moves all of a server's keys in one step", scheme);
+  }
+  if (ramps_cleanly(scheme)) {
+    return {};
+  }
   return fmt::format(
       "each step of a ramp in the {} scheme also moves keys between the other "
       "servers; change capacities at once, or use the gyre scheme",

@@ -12,8 +12,9 @@
 namespace gyre::config {
 
 inline constexpr std::chrono::milliseconds longest_duration = std::chrono::days(30);
+inline constexpr std::chrono::milliseconds longest_ramp = std::chrono::hours(24);
 inline constexpr std::size_t max_pools = 256;
-inline constexpr std::size_t max_clusters = 16;
+inline constexpr std::size_t max_clusters = 64;
 inline constexpr std::uint64_t max_client_limit = 10000000;
 
 struct ListedServer {
@@ -24,8 +25,9 @@ struct ListedServer {
 /// Refuses an address or a name that is listed twice.
 std::vector<Server> distinct_servers(const std::vector<ListedServer>& listed, Findings& findings);
 
-/// Refuses a cluster whose ring cannot be built, and warns of one that cannot ramp cleanly.
-void check_cluster(const ClusterOptions& cluster, std::size_t line, Findings& findings);
+/// Reads weights of 0 as the scheme's tool does, refuses a cluster whose ring cannot be built, and
+/// warns of one that cannot ramp well.
+void check_cluster(ClusterOptions& cluster, std::size_t line, Findings& findings);
 
 /// Adds a pool, unless its name, its listener or a cluster's name is taken.
 void add_pool(Settings& settings, Pool pool, std::size_t line, Findings& findings);
@@ -37,6 +39,7 @@ Result<void> check_admin_address(std::string_view address);
 /// Checks what the command line may have changed, so it comes last.
 void check_whole(const Settings& settings, Purpose purpose, Findings& findings);
 
-std::string unclean_ramp_warning(std::string_view scheme);
+/// Why a ramp suits this scheme badly; empty if it suits it well.
+std::string ramp_warning(std::string_view scheme);
 
 }  // namespace gyre::config

@@ -179,7 +179,9 @@ class SettingsReader {
     read_name(table, "name", cluster.name);
     read_name(table, "zone", cluster.zone);
     table.integer("priority", cluster.priority, INT32_MIN, INT32_MAX);
-    table.duration("ramp", cluster.ramp);
+    if (table.duration("ramp", cluster.ramp) && cluster.ramp > longest_ramp) {
+      table.fail("ramp", "is the time per unit of capacity, and must be at most 24h");
+    }
     table.duration("dns_grace", cluster.dns_grace);
     read_placement(table, cluster.placement);
     read_servers(table, cluster);

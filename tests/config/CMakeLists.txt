@@ -1,6 +1,3 @@
-if(NOT TARGET gyre_cache)
-  return()
-endif()
 gyre_test(config_test
   SOURCES toml_test.cpp twemproxy_test.cpp values_test.cpp watcher_test.cpp
   LIBRARIES gyre_config)

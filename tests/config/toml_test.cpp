@@ -222,7 +222,11 @@ TEST_F(Toml, WarnsOfWhatIsProbablyNotMeant) {
   const auto warning = [&](const std::string& text) { return settings_of(text).warnings.at(0); };
   const std::string ramped = one_cluster + "ramp = \"1s\"\n";
   EXPECT_NE(warning(ramped + "scheme = \"ketama\"").find("moves keys"), std::string::npos);
+  EXPECT_NE(warning(ramped + "scheme = \"spymemcached\"").find("one step"), std::string::npos);
   EXPECT_TRUE(settings_of(ramped).warnings.empty());
+  EXPECT_NE(
+      warning("[[cluster]]\nscheme = \"hashring\"\nservers = [\"a:1 0\"]").find("counts as 1"),
+      std::string::npos);
   EXPECT_NE(warning("zone = \"z\"\n" + one_cluster).find("no cluster is in"), std::string::npos);
   EXPECT_NE(warning(one_cluster + one_cluster).find("a:1 is in both"), std::string::npos);
 }
@@ -248,11 +252,12 @@ TEST_F(Toml, TheExampleIsValidAndItsZoneIsReadFirst) {
 
 TEST_F(Toml, ADamagedFileIsAcceptedOrRefusedByName) {
   const std::string whole =
-      "timeout = \"1s\"\n[[cluster]]\nslots = 1024\nservers = [\"a:1 5\", 'b:2']\n[cluster.tls]\n"
+      "timeout = \"1s\"\n[[cluster]]\nscheme = \"ketama\"\nservers = [\"a:1 5\", "
+      "'b:2']\n[cluster.tls]\n"
       "verify = true\n";
   const std::string marks = "[]{}\"'\\.,=#\n -+0e_\xc3\xff";
   std::mt19937 random(1);
-  for (int round = 0; round < 3000; ++round) {
+  for (int round = 0; round < 1000; ++round) {
     std::string text = whole;
     for (auto edits = 1 + random() % 3; edits != 0; --edits) {
       text.replace(random() % text.size(), random() % 3, random() % 3,

@@ -6,14 +6,16 @@ from support import cluster_toml, wait_for
 from support.system import accepts
 
 
-def test_a_request_in_flight_is_answered_but_no_client_is_accepted(memcached, serve):
+def test_a_request_in_flight_is_answered_but_no_client_is_accepted(memcached, relay, serve):
     server = memcached()
-    proxy = serve('timeout = "20s"\nshutdown_grace = "20s"\n' + cluster_toml([server]))
+    link = relay(server)
+    proxy = serve('timeout = "20s"\nshutdown_grace = "20s"\n' + cluster_toml([link]))
     with proxy.connect() as client:
         client.set("k", "v")
         server.freeze()
+        forwarded = link.record()
         client.send("get k\r\n")
-        wait_for(lambda: proxy.pool()["counters"]["reads"] == 1, "the request to start")
+        wait_for(lambda: b"mg k " in forwarded, "the request to start")
 
         proxy.process.send_signal(signal.SIGTERM)
         wait_for(lambda: not accepts(proxy.address), "the listener to close")
