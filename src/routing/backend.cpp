@@ -111,8 +111,12 @@ void Backend::overflow_journal() {
   }
 }
 
-void Backend::discard(std::string_view key, std::uint64_t cas) {
-  send_own({.verb = Verb::remove, .key = key, .compare = cas}, Purpose::tidy);
+void Backend::discard(std::string_view key, std::optional<std::uint64_t> cas) {
+  if (access_ == Access::none) {
+    skip_write(key);
+  } else {
+    send_own({.verb = Verb::remove, .key = key, .compare = cas}, Purpose::tidy);
+  }
 }
 
 // Looks before it deletes, so that a value confirmed since the doubt began is kept.

@@ -64,8 +64,8 @@ class Backend final : private LinkObserver {
   /// For a write that the server is not sent. The key is deleted there before its next use.
   void skip_write(std::string_view key);
   void skip_flush();
-  /// Deletes the item if it still has this CAS. Access must not be `none`.
-  void discard(std::string_view key, std::uint64_t cas);
+  /// Deletes the item, now or before its next use; if now, only if it still has this CAS.
+  void discard(std::string_view key, std::optional<std::uint64_t> cas = {});
 
   /// Whether a write that timed out may still land on the key.
   [[nodiscard]] bool doubts(std::string_view key) const { return late_writes_.doubts(key); }

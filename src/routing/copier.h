@@ -19,8 +19,8 @@ inline constexpr std::uint16_t asks_for_copy = ask::value | ask::ttl;
 [[nodiscard]] std::optional<Command> copy_of(std::string_view key, const Reply& item,
                                              const Backend& source, TimePoint now);
 
-/// Refills owners that miss a key. A write by another process can fall between reading the source
-/// and storing the copy, so the source is read again later, and if it changed the copy is deleted.
+/// Refills owners that miss a key. A delete by another process can fall between reading the source
+/// and storing the copy, so the source is read again later, and a copy that outlived it is deleted.
 class Copier {
  public:
   /// One item on one server.
@@ -34,7 +34,7 @@ class Copier {
   /// Adds the item to `target`. The caller has made sure that this process has not written the key
   /// since it asked `source`.
   void repair(std::string_view key, const Reply& item, Backend& source, Backend& target);
-  /// Checks at once a copy that the caller made.
+  /// For a copy that the caller has just made: deletes it if its source has changed.
   void check(std::string_view key, Version source, Version copy);
 
   /// Starts the checks that are due by `until`.
@@ -52,11 +52,20 @@ class Copier {
     Version copy;
     std::uint32_t source_generation = 0;
     TimePoint due{};
+
+    // While source and copy are being compared. A hash is empty if its item is not there.
+    WriteStamps::Stamp since = 0;
+    std::optional<std::uint64_t> source_hash;
+    std::optional<std::uint64_t> copy_hash;
+    unsigned replies_owed = 0;
+    unsigned comparisons_left = 0;
   };
 
   Copy& begin(std::string_view key, Version source, Version copy);
   void read_source(Copy& copy);
   void on_stored(Copy& copy, const Reply& reply);
+  void on_source_changed(Copy& copy);
+  void on_compared(Copy& copy);
 
   Context& context_;
   Pool<Copy> pool_;

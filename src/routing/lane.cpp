@@ -147,6 +147,9 @@ void Lane::on_reply(std::uint32_t tag, const Reply& reply) {
     case Stage::propagate:
       conclude_propagate();
       break;
+    case Stage::touch:
+      end_batch();
+      break;
   }
   run_queue();
 }
@@ -266,10 +269,14 @@ bool Lane::guard_tripped(const Step& step) const {
 
 void Lane::conclude_execute() {
   bool changed = false;
+  bool only_touched = true;
   bool broken = reads_result_ && !item_->decided();
   for (Step& step : batch_) {
     if (step.sent) {
-      changed = changed || changed_item(*step.sent, *step.reply);
+      if (changed_item(*step.sent, *step.reply)) {
+        changed = true;
+        only_touched = only_touched && step.sent->verb == Verb::get && !step.sent->vivify;
+      }
       broken = broken || step.reply->link_failed();
     }
   }
@@ -280,7 +287,7 @@ void Lane::conclude_execute() {
   } else if (only_reads_ && !consulted_ && batch_.back().reply->outcome == Outcome::miss) {
     consult();
   } else if (changed && context_.settings.safeguards.propagate_conditionals) {
-    propagate();
+    propagate(only_touched);
   } else {
     end_batch();
   }
@@ -302,19 +309,22 @@ void Lane::settle_broken_batch(bool changed) {
   end_batch();
 }
 
-void Lane::propagate() {
-  stage_ = Stage::propagate;
+void Lane::propagate(bool only_touched) {
+  stage_ = only_touched ? Stage::touch : Stage::propagate;
   context_.stamps.mark(hash_);
   std::optional<Command> copy;
   if (reads_result_ && !context_.stamps.flushed_since(since_)) {
     copy = copy_of(key(), *item_, *authority_, context_.now);
+  }
+  if (copy && only_touched) {
+    copy = {.key = key(), .ttl = copy->ttl};
   }
   const Command removal{.verb = Verb::remove, .key = key()};
   list_other_holders();
   for (std::uint32_t i = 0; i < others_.size(); ++i) {
     Backend& server = *others_[i].server;
     if (server.write_access() == Backend::Access::ready) {
-      send(server, copy && !others_[i].former ? *copy : removal, i);
+      send(server, copy && (only_touched || !others_[i].former) ? *copy : removal, i);
     } else {
       server.skip_write(key());
     }

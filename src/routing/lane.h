@@ -45,7 +45,7 @@ class Lane final : Waiter, Handler {
   [[nodiscard]] std::string_view key() const { return key_.view(); }
 
  private:
-  enum class Stage : std::uint8_t { probe, consult, execute, propagate };
+  enum class Stage : std::uint8_t { probe, consult, execute, propagate, touch };
 
   struct Step {
     /// Null once its deadline has passed.
@@ -83,7 +83,7 @@ class Lane final : Waiter, Handler {
   void execute();
   void execute_step(std::uint32_t index);
   void conclude_execute();
-  void propagate();
+  void propagate(bool only_touched);
   void conclude_propagate();
 
   void guard(Command& command) const;

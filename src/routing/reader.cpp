@@ -4,11 +4,6 @@
 #include <utility>
 
 namespace gyre::routing {
-namespace {
-
-constexpr std::size_t former_rank = 3;
-
-}  // namespace
 
 void Reader::tick() {
   while (!unhedged_.empty() && unhedged_.front().hedge_at <= context_.now) {
@@ -105,7 +100,7 @@ void Reader::Read::ask_owners(const Layout& layout, bool first_only) {
     if (!server.ready() || times_asked(server) > 0) {
       continue;
     }
-    ask(server, layout, std::min(rank, former_rank - 1));
+    ask(server, cluster_, std::min(rank, former_rank - 1));
     if (first_only) {
       if (rank + 1 < owners.size()) {
         hedge_at = context_.now + context_.settings.hedge_after;
@@ -123,34 +118,36 @@ void Reader::Read::ask_formers(const Layout& layout) {
   for (const Tenure& tenure : layout.formers_at(layout.position_of(key_.view()))) {
     Backend& server = context_.backend(tenure.server);
     if (server.ready() && times_asked(server) == 0) {
-      ask(server, layout, former_rank);
+      ask(server, cluster_, former_rank);
     }
   }
 }
 
 // One that has just failed is among them: a dead connection need not mean a dead server.
 void Reader::Read::ask_last_resort() {
-  for (const Layout* layout : context_.topology->read_order) {
+  const auto& clusters = context_.topology->read_order;
+  for (std::size_t cluster = 0; cluster < clusters.size(); ++cluster) {
+    const Layout* layout = clusters[cluster];
     std::size_t rank = 0;
     for (const ServerIndex owner : layout->owners_at(layout->position_of(key_.view()))) {
       Backend& server = context_.backend(layout->placement.ids[owner]);
       if (server.access() == Backend::Access::none) {
         server.hurry();
       } else if (times_asked(server) < 2) {
-        ask(server, *layout, std::min(rank, former_rank - 1));
+        ask(server, cluster, std::min(rank, former_rank - 1));
       }
       ++rank;
     }
   }
 }
 
-void Reader::Read::ask(Backend& server, const Layout& layout, std::size_t rank) {
+void Reader::Read::ask(Backend& server, std::size_t cluster, std::size_t rank) {
   const bool may_be_copied = !attempts_.empty();
   const auto asks =
       static_cast<std::uint16_t>(request_->command.asks | (may_be_copied ? asks_for_copy : 0));
   const auto tag = static_cast<std::uint32_t>(attempts_.size());
   attempts_.push_back(
-      {&server, &(*layout.hits)[context_.worker].by_rank[rank], rank == former_rank, State::asked});
+      {&server, static_cast<std::uint8_t>(cluster), static_cast<std::uint8_t>(rank), State::asked});
   ++outstanding_;
   server.send({.asks = asks, .key = key_.view()}, *this, tag);
 }
@@ -178,13 +175,12 @@ void Reader::Read::on_reply(std::uint32_t tag, const Reply& reply) {
     on_hit(tag, reply);
   } else {
     attempt.state = reply.outcome == Outcome::miss ? State::missed : State::failed;
-    missed_ = missed_ || (attempt.state == State::missed && !attempt.former);
+    missed_ = missed_ || (attempt.state == State::missed && !attempt.former());
   }
 
   if (source_) {
     if (request_ != nullptr && !awaits_better_than(*source_)) {
-      attempts_[*source_].hits->add();
-      finish(*hit_);
+      finish_with_hit(attempts_[*source_], *hit_);
     }
     repair();
   } else if (request_ != nullptr) {
@@ -203,8 +199,7 @@ void Reader::Read::on_hit(std::size_t attempt, const Reply& reply) {
   // The first attempt does not ask for the time left, so its item cannot be copied.
   if (attempt == 0) {
     if (request_ != nullptr) {
-      attempts_.front().hits->add();
-      finish(reply);
+      finish_with_hit(attempts_.front(), reply);
     }
   } else if (!source_ || attempt < *source_) {
     source_ = attempt;
@@ -214,7 +209,7 @@ void Reader::Read::on_hit(std::size_t attempt, const Reply& reply) {
 
 void Reader::Read::repair() {
   for (Attempt& attempt : attempts_) {
-    if (attempt.state != State::missed || attempt.former) {
+    if (attempt.state != State::missed || attempt.former()) {
       continue;
     }
     if (context_.stamps.written_since(hash_, since_) &&
@@ -227,6 +222,13 @@ void Reader::Read::repair() {
     context_.stamps.mark(hash_);
     since_ = context_.stamps.now();
   }
+}
+
+void Reader::Read::finish_with_hit(const Attempt& attempt, const Reply& reply) {
+  if (const auto& clusters = context_.topology->read_order; attempt.cluster < clusters.size()) {
+    (*clusters[attempt.cluster]->hits)[context_.worker].by_rank[attempt.rank].add();
+  }
+  finish(reply);
 }
 
 void Reader::Read::finish(const Reply& reply) {

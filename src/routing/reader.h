@@ -31,6 +31,9 @@ class Reader {
   }
 
  private:
+  /// As in `ClusterStatus::hits_by_rank`.
+  static constexpr std::size_t former_rank = 3;
+
   /// Lives until its last reply, which may be after its request has ended.
   class Read final : public Hook<Read>, Waiter, Handler {
    public:
@@ -47,9 +50,11 @@ class Reader {
 
     struct Attempt {
       Backend* server;
-      Counter* hits;
-      bool former;
+      std::uint8_t cluster;
+      std::uint8_t rank;
       State state;
+
+      [[nodiscard]] bool former() const { return rank == former_rank; }
     };
 
     void on_reply(std::uint32_t tag, const Reply& reply) override;
@@ -59,11 +64,12 @@ class Reader {
     void ask_owners(const Layout& layout, bool first_only);
     void ask_formers(const Layout& layout);
     void ask_last_resort();
-    void ask(Backend& server, const Layout& layout, std::size_t rank);
+    void ask(Backend& server, std::size_t cluster, std::size_t rank);
     [[nodiscard]] std::size_t times_asked(const Backend& server) const;
     [[nodiscard]] bool awaits_better_than(std::size_t attempt) const;
     void on_hit(std::size_t attempt, const Reply& reply);
     void repair();
+    void finish_with_hit(const Attempt& attempt, const Reply& reply);
     void finish(const Reply& reply);
 
     Reader& owner_;

@@ -1,0 +1,2 @@
+gyre_library(gyre_test_support memcached.cpp)
+target_include_directories(gyre_test_support PUBLIC ${PROJECT_SOURCE_DIR}/tests)
