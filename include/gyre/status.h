@@ -72,6 +72,7 @@ struct Latency {
 
 /// Totals since the start. A multi-get counts once per key.
 struct Counters {
+  /// `gets` and `gat` are among them.
   std::uint64_t reads = 0;
   std::uint64_t writes = 0;
   std::uint64_t conditionals = 0;

@@ -204,19 +204,22 @@ std::size_t ServerLink::on_input(std::string_view input) {
   return input.size() - rest.size();
 }
 
-void ServerLink::on_end_of_input() {
-  const bool silent = stage_ == Stage::stats && !(security_ && security_->tls);
-  fail(silent ? "it closed the connection without a word; if it expects TLS, turn that on"
-              : "it closed the connection");
+void ServerLink::on_end_of_input() { fail(explained("it closed the connection")); }
+
+// A server that expects TLS hangs up on plain text, and says nothing.
+std::string ServerLink::explained(std::string_view cause) const {
+  const bool hung_up = stage_ == Stage::stats && channel_.sent() > 0;
+  const bool plain = !(security_ && security_->tls);
+  return std::string(cause) + (hung_up && plain ? "; if it expects TLS, turn that on" : "");
 }
 
 void ServerLink::on_error(std::string_view cause) {
   if (stage_ == Stage::stats && !untried_.empty()) {
     ++attempt_;
     needed_ = 0;
-    dial_next(std::string(cause));
+    dial_next(explained(cause));
   } else {
-    fail(cause);
+    fail(explained(cause));
   }
 }
 

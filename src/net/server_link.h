@@ -60,6 +60,7 @@ class ServerLink final : public routing::Link, public Hook<ServerLink>, Channel:
   [[nodiscard]] protocol::Expected expected() const;
   void on_greeting_reply(const Reply& reply);
   void ask_for_stats();
+  [[nodiscard]] std::string explained(std::string_view cause) const;
   void fail(std::string_view cause);
 
   Loop& loop_;

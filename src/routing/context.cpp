@@ -35,7 +35,9 @@ void Context::finish(Request& request, const Reply& reply) {
     active_bytes -= command.value.size();
   }
   const Route route = route_of(command);
-  if (route == Route::read) {
+  const bool reads =
+      route == Route::read || (command.verb == Verb::get && command.asks_for(ask::value));
+  if (reads) {
     meter.reads.add();
     if (reply.decided()) {
       (reply.ok() ? meter.hits : meter.misses).add();
@@ -46,8 +48,7 @@ void Context::finish(Request& request, const Reply& reply) {
   if (!reply.decided()) [[unlikely]] {
     meter.errors.add();
   }
-  (route == Route::read ? meter.read_latency : meter.write_latency)
-      .record(now - request.progress.started);
+  (reads ? meter.read_latency : meter.write_latency).record(now - request.progress.started);
   hot_keys.count(command.key, request.hash, command.value.size() + reply.value.size(), now);
   request.complete(reply);
 }

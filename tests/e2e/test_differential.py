@@ -1,0 +1,124 @@
+"""The same random commands go to one bare memcached and to gyre, and the replies must match.
+
+docs/protocol.md lists the intended differences; the commands here keep clear of them.
+"""
+
+import base64
+import os
+import pprint
+import random
+import re
+
+import pytest
+
+from support import cluster_toml
+
+SEEDS = range(int(os.environ.get("GYRE_DIFFERENTIAL_SEEDS", 3)))
+KEYS = [b"a", b"b", b"count", "ключ".encode(), b"k" * 30]
+# Far enough apart that the time left names the expiry it came from.
+EXPIRIES = [0, 10_000, 20_000, 30_000]
+TOKEN = b"<token>"
+
+
+class Commands:
+    def __init__(self, seed):
+        self.chance = random.Random(seed)
+
+    def pick(self, *choices):
+        return self.chance.choice(choices)
+
+    def some(self, *flags):
+        chosen = [flag for flag in flags if self.chance.random() < 0.3]
+        self.chance.shuffle(chosen)
+        return b"".join(b" " + flag for flag in chosen)
+
+    def value(self):
+        return self.pick(b"", b"0", b"7", b"1234", b"18446744073709551615", b"END\r\n",
+                         self.chance.randbytes(self.pick(3, 2000)) + b"x")
+
+    def classic(self, key):
+        quiet = self.pick(b"", b"", b"", b" noreply")
+        expiry, value = self.pick(*EXPIRIES), self.value()
+        store = b"%s %d %d %d" % (key, self.pick(0, 1, 2**32 - 1), self.pick(expiry, expiry, -1),
+                                  len(value))
+        keys = b" ".join(self.chance.choices(KEYS, k=self.pick(1, 1, 4)))
+        return self.pick(
+            b"set %s%s\r\n%s" % (store, quiet, value),
+            b"%s %s%s\r\n%s" % (self.pick(b"add", b"replace", b"append", b"prepend"), store, quiet,
+                                value),
+            b"cas %s %s%s\r\n%s" % (store, TOKEN, quiet, value),
+            b"%s %s" % (self.pick(b"get", b"gets"), keys),
+            b"%s %d %s" % (self.pick(b"gat", b"gats"), expiry, keys),
+            b"touch %s %d%s" % (key, expiry, quiet),
+            b"delete %s%s%s" % (key, self.pick(b"", b" 0"), quiet),
+            b"%s %s %d%s" % (self.pick(b"incr", b"decr"), key, self.pick(1, 999, 2**64 - 1), quiet))
+
+    def meta(self, key):
+        name = self.pick(key, key, base64.b64encode(key))
+        common = self.some(b"k", b"O" + self.pick(b"1", b"opaque"), b"q")
+        common += b"" if name == key else b" b"
+        expiry, value = b"T%d" % self.pick(*EXPIRIES), self.value()
+        mode = b"M" + self.pick(b"S", b"E", b"R", b"A", b"P")
+        return self.pick(
+            b"mg %s%s%s" % (name, self.some(b"v", b"f", b"s", b"t", b"c", b"u", expiry),
+                            common),
+            b"ms %s %d%s%s\r\n%s" % (
+                name, len(value), self.some(b"F5", b"c", expiry, mode, b"C" + TOKEN), common,
+                value),
+            b"md %s%s%s" % (name, self.some(b"C" + TOKEN), common),
+            b"ma %s%s%s" % (name, self.some(b"v", b"t", b"c", b"D5", b"MD", b"N10000", b"J9",
+                                            expiry, b"C" + TOKEN), common))
+
+    def odd(self, key):
+        return self.pick(
+            b"", b"bogus", b"get", b"GET a", b"  get   %s  " % key, b"delete", b"delete a 5",
+            b"incr %s -1" % key, b"incr %s" % key, b"incr a x", b"touch %s" % key, b"touch a x",
+            b"set a 0 0", b"gat x a", b"verbosity 0", b"verbosity", b"verbosity 0 noreply", b"mg",
+            b"mg a v v", b"mg a Tx", b"mg a !", b"mg *** b", b"flush_all", b"flush_all noreply",
+            b"flush_all x", b"delete " + b"k" * 251)
+
+    def next(self):
+        key = self.pick(*KEYS)
+        return key, self.pick(*[self.classic] * 5, *[self.meta] * 4, self.odd)(key)
+
+
+def exchange(connection, commands):
+    """All that the commands draw, but for CAS numbers, the passing of time and keys' encoding."""
+    connection.send(b"".join(command + b"\r\n" for command in commands) + b"mn\r\n")
+    replies = []
+    while (line := connection.line()) != b"MN":
+        words = line.split(b" ")
+        if words[0] == b"VALUE":
+            replies.append((words[:4], len(words), connection.read(int(words[3]) + 2)))
+            continue
+        line = re.sub(rb" k(\S+) b\b", lambda key: b" k" + base64.b64decode(key[1]), line)
+        line = re.sub(rb" c[1-9]\d*", b" c", line)
+        line = re.sub(rb" t(\d+)", lambda ttl: b" t%d" % round(int(ttl[1]), -4), line)
+        replies.append((line, connection.read(int(words[1]) + 2) if words[0] == b"VA" else None))
+    return replies
+
+
+def token_for(connection, key, valid):
+    reply = connection.ask(b"mg %s c u" % key)
+    return reply[4:] if valid and reply != b"EN" else b"99999999999"
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("replicas,threads", [(1, 1), (3, 2)])
+def test_replies_match_a_bare_memcached(fleet, serve, replicas, threads, seed):
+    bare, *servers = fleet(5)
+    proxy = serve(f'timeout = "10s"\nthreads = {threads}\n'
+                  + cluster_toml(servers, replicas=replicas))
+    connections = bare.connect(), proxy.connect()
+    source = Commands(seed)
+    for _ in range(1000):
+        batch = [source.next() for _ in range(source.pick(1, 1, 8))]
+        valid = source.pick(True, True, False)
+        replies = []
+        for connection in connections:
+            # Only the first of a batch can know its token; the others get one that is wrong.
+            commands = [
+                command.replace(TOKEN, token_for(connection, key, valid and index == 0))
+                if TOKEN in command else command for index, (key, command) in enumerate(batch)]
+            replies.append(exchange(connection, commands))
+        assert replies[1] == replies[0], pprint.pformat((batch, replies))
