@@ -24,7 +24,7 @@ inline constexpr std::uint16_t value = 1U << 0U;
 /// The caller will hand the CAS back, so it must be the authority's.
 inline constexpr std::uint16_t cas = 1U << 1U;
 inline constexpr std::uint16_t ttl = 1U << 2U;
-/// With `ttl`: as it was before this command changed it.
+/// With `ttl`: as it was before `Command::ttl` changed it.
 inline constexpr std::uint16_t old_ttl = 1U << 3U;
 inline constexpr std::uint16_t size = 1U << 4U;
 inline constexpr std::uint16_t fetched = 1U << 5U;
@@ -35,6 +35,10 @@ inline constexpr std::uint16_t no_bump = 1U << 7U;
 inline constexpr std::uint16_t invalidate = 1U << 8U;
 /// The caller is told if it wins the right to refill the item.
 inline constexpr std::uint16_t lease = 1U << 9U;
+/// With `ttl`: as it was before `vivify` set it.
+inline constexpr std::uint16_t ttl_before_vivify = 1U << 10U;
+/// An item that is created expires by `vivify` rather than by `Command::ttl`.
+inline constexpr std::uint16_t vivify_last = 1U << 11U;
 }  // namespace ask
 
 struct Command {

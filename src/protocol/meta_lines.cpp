@@ -124,8 +124,11 @@ std::string_view parse_flags(Words words, Command& command, Manner& manner) {
     if (std::string_view("cfhklOst").find(flag) != std::string_view::npos) {
       manner.echoes[manner.echo_count++] = flag;
     }
-    if ((flag == 'T' || flag == 'N') && seen['t'] && !(seen['T'] && seen['N'])) {
-      command.asks |= ask::old_ttl;
+    if ((flag == 'T' || flag == 'N') && seen['t']) {
+      command.asks |= flag == 'T' ? ask::old_ttl : ask::ttl_before_vivify;
+    }
+    if (flag == 'N' && seen['T']) {
+      command.asks |= ask::vivify_last;
     }
     command.asks |= asks_of(flag);
   }

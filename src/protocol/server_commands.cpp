@@ -1,5 +1,8 @@
 #include "protocol/server_commands.h"
 
+#include <initializer_list>
+#include <utility>
+
 #include "protocol/base64.h"
 #include "protocol/text.h"
 
@@ -28,18 +31,23 @@ bool write_key(Pen& pen, std::string_view key) {
   return true;
 }
 
-// memcached acts on flags in order, so the place of `t` says whether it shows the old time or new.
+// memcached acts on flags in order: the later of `N` and `T` wins, and `t` shows what came before.
 void write_expiry_flags(Pen& pen, const Command& command) {
-  const bool old_ttl = command.asks_for(ask::old_ttl);
-  if (old_ttl) {
-    pen << " t"sv;
+  bool ttl_owed = command.asks_for(ask::ttl);
+  const auto show_ttl_if = [&](bool here) {
+    pen << (here && std::exchange(ttl_owed, false) ? " t"sv : ""sv);
+  };
+  const bool vivify_last = command.asks_for(ask::vivify_last);
+  for (const bool vivify : {!vivify_last, vivify_last}) {
+    show_ttl_if(command.asks_for(vivify ? ask::ttl_before_vivify : ask::old_ttl));
+    if (vivify) {
+      write_option(pen, " N", command.vivify);
+      write_option(pen, " R", command.recache);
+    } else {
+      write_option(pen, " T", command.ttl);
+    }
   }
-  write_option(pen, " N", command.vivify);
-  write_option(pen, " R", command.recache);
-  write_option(pen, " T", command.ttl);
-  if (command.asks_for(ask::ttl) && !old_ttl) {
-    pen << " t"sv;
-  }
+  show_ttl_if(true);
 }
 
 void write_get_flags(Pen& pen, const Command& command) {

@@ -5,7 +5,6 @@ docs/protocol.md lists the intended differences; the commands here keep clear of
 
 import base64
 import os
-import pprint
 import random
 import re
 
@@ -33,7 +32,7 @@ class Commands:
         return b"".join(b" " + flag for flag in chosen)
 
     def value(self):
-        return self.pick(b"", b"0", b"7", b"1234", b"18446744073709551615", b"END\r\n",
+        return self.pick(b"", b"7", b"1234", b"END\r\n",
                          self.chance.randbytes(self.pick(3, 2000)) + b"x")
 
     def classic(self, key):
@@ -51,13 +50,19 @@ class Commands:
             b"%s %d %s" % (self.pick(b"gat", b"gats"), expiry, keys),
             b"touch %s %d%s" % (key, expiry, quiet),
             b"delete %s%s%s" % (key, self.pick(b"", b" 0"), quiet),
-            b"%s %s %d%s" % (self.pick(b"incr", b"decr"), key, self.pick(1, 999, 2**64 - 1), quiet))
+            b"incr %s %d%s" % (key, self.pick(1, 999), quiet))
+
+    def shrinking(self, key):
+        """Ends with a delete, since memcached pads a number that shrinks, but not always."""
+        return self.pick(b"decr %s 1000", b"incr %s 18446744073709551615", b"ma %s MD D7 v") % key \
+            + b"\r\ndelete " + key
 
     def meta(self, key):
         name = self.pick(key, key, base64.b64encode(key))
         common = self.some(b"k", b"O" + self.pick(b"1", b"opaque"), b"q")
         common += b"" if name == key else b" b"
         expiry, value = b"T%d" % self.pick(*EXPIRIES), self.value()
+        create = [] if b" q" in common else [b"N10000 J9"]
         mode = b"M" + self.pick(b"S", b"E", b"R", b"A", b"P")
         return self.pick(
             b"mg %s%s%s" % (name, self.some(b"v", b"f", b"s", b"t", b"c", b"u", expiry),
@@ -66,8 +71,8 @@ class Commands:
                 name, len(value), self.some(b"F5", b"c", expiry, mode, b"C" + TOKEN), common,
                 value),
             b"md %s%s%s" % (name, self.some(b"C" + TOKEN), common),
-            b"ma %s%s%s" % (name, self.some(b"v", b"t", b"c", b"D5", b"MD", b"N10000", b"J9",
-                                            expiry, b"C" + TOKEN), common))
+            b"ma %s%s%s" % (name, self.some(b"v", b"t", b"c", b"D5", expiry, b"C" + TOKEN,
+                                            *create), common))
 
     def odd(self, key):
         return self.pick(
@@ -79,7 +84,7 @@ class Commands:
 
     def next(self):
         key = self.pick(*KEYS)
-        return key, self.pick(*[self.classic] * 5, *[self.meta] * 4, self.odd)(key)
+        return key, self.pick(*[self.classic, self.meta] * 6, self.shrinking, self.odd)(key)
 
 
 def exchange(connection, commands):
@@ -121,4 +126,4 @@ def test_replies_match_a_bare_memcached(fleet, serve, replicas, threads, seed):
                 command.replace(TOKEN, token_for(connection, key, valid and index == 0))
                 if TOKEN in command else command for index, (key, command) in enumerate(batch)]
             replies.append(exchange(connection, commands))
-        assert replies[1] == replies[0], pprint.pformat((batch, replies))
+        assert replies[1] == replies[0], "\n".join(repr(command[:99]) for _, command in batch)
