@@ -45,3 +45,9 @@ function(gyre_executable name)
   add_executable(${name} ${ARGN})
   gyre_configure(${name})
 endfunction()
+
+# gyre_configure_link(TARGET MAP): a shared library or module that exports only what MAP lists.
+function(gyre_configure_link target map)
+  target_link_options(${target} PRIVATE "LINKER:--version-script=${map}" LINKER:--as-needed)
+  set_target_properties(${target} PROPERTIES LINK_DEPENDS ${map} LINKER_LANGUAGE CXX)
+endfunction()

@@ -1,0 +1,24 @@
+# Completes gyre's commands and options from its own help.
+
+function __gyre_complete
+    set -l words (commandline -opc)
+    set -l current (commandline -ct)
+    set -l help (command $words[1] $words[2] --help 2>/dev/null)
+    set -l value (string replace -rf -- '^  (-\S+) ([A-Z]+).*' ',$1, $2' $help |
+        string match -- "*,$words[-1],*")
+
+    if contains -- $words[-1] --scheme --new-scheme
+        printf '%s\n' gyre ketama libmemcached libmemcached-consistent twemproxy twemproxy-modula \
+            spymemcached hashring node-memcached zcache light-cycle
+    else if test -n "$value"
+        string match -q -- '* FILE' $value; and __fish_complete_path $current
+    else if string match -q -- '-*' $current
+        string replace -rf -- '^  (?:-\w,)?(--\S+) ?(?:[A-Z]+)? *(.*)' '$1'\t'$2' $help
+    else if test (count $words) = 1
+        string replace -rf -- '^  ([a-z]+)  +(.*)' '$1'\t'$2' $help
+    else if test $words[2] = plan
+        __fish_complete_path $current
+    end
+end
+
+complete -c gyre -f -a '(__gyre_complete)'

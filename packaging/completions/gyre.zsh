@@ -1,0 +1,32 @@
+#compdef gyre
+# Completes gyre's commands and options from its own help.
+
+local line name action
+local -a help commands specs match mbegin mend
+local -a schemes=(gyre ketama libmemcached libmemcached-consistent twemproxy twemproxy-modula
+  spymemcached hashring node-memcached zcache light-cycle)
+
+if ((CURRENT == 2)); then
+  for line in ${(f)"$(${~words[1]} --help 2>/dev/null)"}; do
+    [[ $line =~ '^  ([a-z]+)  +(.*)' ]] && commands+=("$match[1]:$match[2]")
+  done
+  _describe command commands
+  return
+fi
+
+for line in ${(f)"$(${~words[1]} $words[2] --help 2>/dev/null)"}; do
+  [[ $line =~ '^  (-[^ ]+) ?([A-Z]*) *(.*)' ]] || continue
+  case $match[1]:$match[2] in
+    *scheme:*) action=":scheme:($schemes)" ;;
+    *:FILE) action=':file:_files' ;;
+    *:) action= ;;
+    *) action=":${(L)match[2]}: " ;;
+  esac
+  for name in ${(s:,:)match[1]}; do
+    specs+=("${name}[${match[3]//\]/\\]}]$action")
+  done
+done
+[[ $words[2] == plan ]] && specs+=('*:server file:_files')
+shift words
+((CURRENT--))
+_arguments $specs
