@@ -44,6 +44,7 @@ if(GYRE_INSTALL)
 endif()
 
 if(PROJECT_IS_TOP_LEVEL AND GYRE_BUILD_CONFIG)
+  add_subdirectory(tests/support EXCLUDE_FROM_ALL)
   add_subdirectory(tests/routing/sim EXCLUDE_FROM_ALL)
 endif()
 if(GYRE_BUILD_TESTS)

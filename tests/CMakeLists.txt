@@ -12,7 +12,6 @@ function(gyre_test name)
     PROPERTIES TIMEOUT 300 LABELS "${name}")
 endfunction()
 
-add_subdirectory(support)
 add_subdirectory(placement)
 add_subdirectory(compat)
 add_subdirectory(protocol)

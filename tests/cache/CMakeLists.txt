@@ -1,0 +1,3 @@
+gyre_test(cache_test
+  SOURCES calls_test.cpp chaos_test.cpp fleet_test.cpp names_test.cpp
+  LIBRARIES gyre_proxy gyre_test_support)

@@ -1,1 +1,2 @@
-gyre_test(routing_test SOURCES simulation_test.cpp LIBRARIES gyre_sim)
+gyre_test(routing_test
+  SOURCES capacity_test.cpp failover_test.cpp simulation_test.cpp LIBRARIES gyre_sim)

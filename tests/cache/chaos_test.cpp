@@ -1,0 +1,141 @@
+#include <atomic>
+#include <thread>
+
+#include "base/random.h"
+#include "cache/fixture.h"
+#include "proxy/proxy.h"
+#include "support/checker.h"
+
+// The proxy on several threads and real servers, held to the promise by the simulator's checker.
+
+namespace gyre::testing {
+namespace {
+
+constexpr unsigned client_count = 4;
+constexpr unsigned key_count = 64;
+
+class Chaos : public CacheFixture {
+ protected:
+  /// Reads every key, and writes those that are its own.
+  void run_client(std::uint16_t port, unsigned index) {
+    Connection connection("127.0.0.1", port);
+    Random random(index);
+    while (!stopping) {
+      const std::uint64_t number = random.below(key_count);
+      const std::string key = "key:" + std::to_string(number);
+      if (number % client_count == index) {
+        write(connection, key, random.below(10));
+      } else {
+        read(connection, key);
+      }
+      ++calls;
+    }
+  }
+
+  /// Waits until the clients have made a good many calls.
+  void let_traffic_flow() {
+    const std::uint64_t goal = calls + 600;
+    ASSERT_TRUE(eventually([&] { return calls >= goal; }, 60s));
+  }
+
+  void inflict_a_fault(Cache& cache, Random& random) {
+    const std::size_t victim = random.below(servers.size());
+    Memcached& server = servers[victim];
+    const char* cluster = victim < 4 ? "near" : "far";
+    const auto state = [&] {
+      for (const ServerStatus& one : cache.status().clusters[victim < 4 ? 0 : 1].servers) {
+        if (one.address == server.address()) {
+          return one.state;
+        }
+      }
+      return ServerState::connecting;
+    };
+    const std::uint64_t fault = random.below(5);
+    if (fault < 2) {
+      server.freeze();
+      ASSERT_TRUE(eventually(
+          [&] { return fault == 0 ? state() != ServerState::up : state() == ServerState::ejected; }));
+      let_traffic_flow();
+      server.thaw();
+    } else if (fault == 2) {
+      server.restart();
+    } else {
+      const std::chrono::milliseconds ramp(fault == 3 ? 0 : 1);
+      ASSERT_TRUE(cache.set_capacity(cluster, {server.address(), 0}, ramp));
+      ASSERT_TRUE(raised(Event::Kind::left, server.address(), ++departures[victim]));
+      let_traffic_flow();
+      ASSERT_TRUE(cache.set_capacity(cluster, {server.address(), 100}));
+    }
+    ASSERT_TRUE(eventually([&] { return state() == ServerState::up; }, 60s));
+    let_traffic_flow();
+  }
+
+  std::mutex checker_mutex;
+  Checker checker;
+  std::atomic<bool> stopping{false};
+  std::atomic<std::uint64_t> calls{0};
+  std::array<std::size_t, 6> departures{};
+
+ private:
+  Checker::Id begin(const std::string& key) {
+    const std::lock_guard lock(checker_mutex);
+    return checker.begin(key, Clock::now());
+  }
+
+  void read(Connection& connection, const std::string& key) {
+    const Checker::Id id = begin(key);
+    if (const std::optional<std::string> value = connection.get(key)) {
+      const std::lock_guard lock(checker_mutex);
+      checker.saw(id, *value);
+    }
+  }
+
+  void write(Connection& connection, const std::string& key, std::uint64_t kind) {
+    const Checker::Id id = begin(key);
+    const bool conditional = kind < 3;
+    const std::string value = (kind < 2 ? " " : "") + std::to_string(id);
+    const std::string verb = kind < 2 ? "append " : conditional ? "add " : "set ";
+    const std::string reply = connection.ask(
+        kind == 9 ? "delete " + key
+                  : verb + key + " 0 0 " + std::to_string(value.size()) + "\r\n" + value);
+    const bool unknown = conditional && reply.starts_with("SERVER_ERROR outcome unknown");
+    EXPECT_TRUE(unknown || reply.find("ERROR") == std::string::npos) << reply;
+    const std::lock_guard lock(checker_mutex);
+    checker.end_write(id,
+                      unknown                 ? Checker::Fate::unknown
+                      : reply == "NOT_STORED" ? Checker::Fate::refused
+                                              : Checker::Fate::acknowledged,
+                      Clock::now());
+  }
+};
+
+TEST_F(Chaos, NoReadIsStaleAndNoRequestFails) {
+  options.threads = 3;
+  options.timeout = 400ms;
+  options.deadline = 20s;
+  options.eject_after = 300ms;
+  options.handover = 100ms;
+  add_cluster("near", 4).placement.replicas = 2;
+  add_cluster("far", 2).placement.replicas = 1;
+  Cache cache = create();
+  const auto proxy = proxy::Proxy::start(cache, {.listen = "127.0.0.1:0"}, nullptr).value();
+  const std::uint16_t port = parse_address(proxy->status().listen)->port;
+
+  std::vector<std::jthread> clients;
+  for (unsigned index = 0; index < client_count; ++index) {
+    clients.emplace_back([this, port, index] { EXPECT_NO_THROW(run_client(port, index)); });
+  }
+  Random random(::testing::UnitTest::GetInstance()->random_seed());
+  SCOPED_TRACE("--gtest_random_seed=" +
+               std::to_string(::testing::UnitTest::GetInstance()->random_seed()));
+  for (int fault = 0; fault < 16 && !HasFailure(); ++fault) {
+    inflict_a_fault(cache, random);
+  }
+  stopping = true;
+  clients.clear();
+  EXPECT_EQ(checker.verdict(), std::nullopt);
+  EXPECT_GT(checker.values_seen(), calls / 4);
+}
+
+}  // namespace
+}  // namespace gyre::testing

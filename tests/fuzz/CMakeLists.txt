@@ -1,0 +1,11 @@
+# libFuzzer needs clang: see the fuzz preset. Elsewhere the targets are only there to be linted.
+foreach(name client reply server_list)
+  if(GYRE_SANITIZE MATCHES "fuzzer")
+    gyre_executable(${name}_fuzzer ${name}_fuzzer.cpp)
+    target_link_options(${name}_fuzzer PRIVATE -fsanitize=fuzzer)
+    target_link_libraries(${name}_fuzzer PRIVATE gyre_protocol gyre_ring)
+  else()
+    gyre_library(${name}_fuzzer ${name}_fuzzer.cpp)
+  endif()
+  target_include_directories(${name}_fuzzer PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+endforeach()

@@ -1,0 +1,62 @@
+#include <gtest/gtest.h>
+
+#include "protocol/server_replies.h"
+
+namespace gyre::protocol {
+namespace {
+
+using Kind = ParsedReply::Kind;
+
+Kind kind_of(std::string_view input, Expected expected) {
+  Reply reply;
+  return parse_reply(input, expected, reply).kind;
+}
+
+TEST(ServerReplies, AHitIsReadWithItsFlagsOnceItIsWhole) {
+  const std::string_view hit = "VA 4 c18446744073709551615 f7 t-1 X W\r\nEN\r\n\r\n";
+  Reply reply;
+  for (std::size_t size = 0; size < hit.size(); ++size) {
+    EXPECT_EQ(kind_of(hit.substr(0, size), {Verb::get, true}), Kind::incomplete);
+  }
+  EXPECT_EQ(parse_reply(hit, {Verb::get, true}, reply).size, hit.size());
+  EXPECT_EQ(reply.value, "EN\r\n");
+  EXPECT_EQ(reply.cas, ~std::uint64_t{0});
+  EXPECT_EQ(reply.flags, 7U);
+  EXPECT_EQ(reply.ttl, -1);
+  EXPECT_TRUE(reply.stale && reply.won && !reply.claimed);
+}
+
+TEST(ServerReplies, AReplyToAnotherCommandIsGarbage) {
+  EXPECT_EQ(kind_of("NS\r\n", {Verb::get, true}), Kind::garbage);
+  EXPECT_EQ(kind_of("EN\r\n", {Verb::store}), Kind::garbage);
+  EXPECT_EQ(kind_of("VA 1 c1\r\nx\r\n", {Verb::remove}), Kind::garbage);
+  EXPECT_EQ(kind_of("MN\r\n", {Verb::flush}), Kind::garbage);
+  EXPECT_EQ(kind_of("HD c18446744073709551616\r\n", {Verb::store}), Kind::garbage);
+}
+
+TEST(ServerReplies, OnlyErrorsThatKeepTheConnectionInStepAreReplies) {
+  EXPECT_EQ(kind_of("SERVER_ERROR out of memory\r\n", {Verb::store}), Kind::reply);
+  EXPECT_EQ(kind_of("CLIENT_ERROR bad data chunk\r\n", {Verb::store}), Kind::broken);
+  EXPECT_EQ(kind_of("ERROR\r\n", {Verb::get}), Kind::broken);
+}
+
+TEST(ServerReplies, VersionsCompareByNumber) {
+  for (const char* version : {"1.6.13", "1.6.100", "1.10.0", "2.0", "1.6.18-gyre-0.1.0"}) {
+    EXPECT_TRUE(is_supported(version)) << version;
+  }
+  for (const char* version : {"1.6.12", "1.6.9", "1.5.22", "", "unknown"}) {
+    EXPECT_FALSE(is_supported(version)) << version;
+  }
+}
+
+TEST(ServerReplies, SlabMovesCountAsRenumberingOnlyBefore1_6_24) {
+  ServerFacts facts;
+  read_facts("STAT version 1.6.23\r\nSTAT slab_reassign_rescues 4\r\n", facts);
+  EXPECT_TRUE(facts.renumbers);
+  EXPECT_EQ(facts.renumbered, 4U);
+  read_facts("STAT version 1.6.24\r\n", facts);
+  EXPECT_FALSE(facts.renumbers);
+}
+
+}  // namespace
+}  // namespace gyre::protocol
