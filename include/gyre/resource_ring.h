@@ -33,6 +33,8 @@ class GYRE_API IdRing {
   Result<void> add(std::string_view id);
   bool remove(std::string_view id);
   Result<void> rebalance();
+  /// With these settings in place of the usual ones. 0 is not a default here.
+  Result<void> rebalance(std::uint32_t size, std::uint32_t replicas);
   [[nodiscard]] const std::string* locate(std::string_view key) const noexcept;
   [[nodiscard]] const CycleSettings& settings() const noexcept { return settings_; }
 

@@ -6,12 +6,12 @@
 #include <unistd.h>
 
 #include <array>
-#include <cctype>
 #include <cerrno>
 #include <chrono>
 #include <system_error>
 
 #include "gyre/server.h"
+#include "placement/text.h"
 
 namespace gyre::admin {
 namespace {
@@ -67,12 +67,8 @@ std::string bound_address(int listener) {
 MHD_Result collect_field(void* request, MHD_ValueKind kind, const char* name, std::size_t name_size,
                          const char* value, std::size_t value_size) {
   auto& into = *static_cast<HttpRequest*>(request);
-  std::string key(name, name_size);
-  for (char& letter : key) {
-    letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
-  }
   (kind == MHD_HEADER_KIND ? into.headers : into.query)
-      .emplace(std::move(key), std::string_view(value, value_size));
+      .emplace(lower_case({name, name_size}), std::string_view(value, value_size));
   return MHD_YES;
 }
 

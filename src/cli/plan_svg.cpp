@@ -123,7 +123,7 @@ std::string svg_bar(Bar& bar, double middle, bool old_side) {
   return fmt::format(
              "<rect x=\"{}\" y=\"{:.2f}\" width=\"{}\" height=\"{:.2f}\" fill=\"#24405f\"/>\n", x,
              bar.y, bar_width, height) +
-         svg_text(text_x, middle - 2, anchor, xml_text(bar.label, 30)) +
+         svg_text(text_x, middle - 2, anchor, xml_text(bar.label, 26)) +
          svg_text(
              text_x, middle + 13, faint,
              xml_text(format_share(bar.share) + " (fair " + format_share(bar.fair_share) + ")"));

@@ -6,6 +6,7 @@
 #include "config/twemproxy.h"
 #include "config/values.h"
 #include "gyre/server_list.h"
+#include "placement/text.h"
 
 namespace gyre::config {
 namespace {
@@ -55,7 +56,8 @@ Result<Settings> finish(Settings settings, const Overrides& overrides, Sources& 
 }  // namespace
 
 bool is_twemproxy_file(std::string_view path) {
-  return path.ends_with(".yml") || path.ends_with(".yaml");
+  const std::string name = lower_case(path);
+  return name.ends_with(".yml") || name.ends_with(".yaml");
 }
 
 Result<Settings> read_settings(const std::string& path, const Overrides& overrides,

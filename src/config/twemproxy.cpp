@@ -10,6 +10,7 @@
 #include "config/rules.h"
 #include "config/values.h"
 #include "gyre/server_list.h"
+#include "placement/text.h"
 
 namespace gyre::config {
 namespace {
@@ -232,7 +233,7 @@ class TwemproxyPool {
   }
 
   bool flag(const std::string& key) {
-    const std::string word = text(key, "false");
+    const std::string word = lower_case(text(key, "false"));
     if (word != "true" && word != "false") {
       findings_.fail(line(key), key + " is " + toml_string(word) + "; it must be true or false");
     }

@@ -68,7 +68,7 @@ std::uint64_t Circle::any_position(std::string_view key) const noexcept {
     case Hash::xxh3:
       break;
   }
-  return XXH3_64bits(key.data(), key.size());
+  return plain_position(key);
 }
 
 void Circle::positions(std::span<const std::string_view> keys,

@@ -26,8 +26,15 @@ class Circle {
 
   explicit Circle(Settings settings);
 
+  /// Whether `position` is `plain_position`, which a loop may then call without asking again.
+  [[nodiscard]] bool is_plain() const noexcept { return plain_; }
+
+  [[nodiscard]] static std::uint64_t plain_position(std::string_view key) noexcept {
+    return XXH3_64bits(key.data(), key.size());
+  }
+
   [[nodiscard]] std::uint64_t position(std::string_view key) const noexcept {
-    return plain_ ? XXH3_64bits(key.data(), key.size()) : any_position(key);
+    return plain_ ? plain_position(key) : any_position(key);
   }
 
   void positions(std::span<const std::string_view> keys,
@@ -43,7 +50,7 @@ class Circle {
   [[nodiscard]] std::string_view hashed_part(std::string_view key) const noexcept;
   [[nodiscard]] std::uint64_t word_position(std::uint32_t word) const noexcept;
 
-  bool plain_;  ///< XXH3 of the whole key.
+  bool plain_;
   Settings settings_;
   Scale scale_;
   std::uint64_t fingerprint_;

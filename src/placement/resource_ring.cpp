@@ -99,7 +99,11 @@ bool IdRing::remove(std::string_view id) {
 
 Result<void> IdRing::rebalance() {
   const auto [size, points] = CycleSize::rebalanced(ids_.size());
-  if (auto fits = check_cycle(ids_.size(), points); !fits) {
+  return rebalance(size, points);
+}
+
+Result<void> IdRing::rebalance(std::uint32_t size, std::uint32_t replicas) {
+  if (auto fits = check_cycle(ids_.size(), replicas); !fits) {
     return fits;
   }
   std::vector<std::uint32_t> writes(ids_.size());
@@ -107,9 +111,9 @@ Result<void> IdRing::rebalance() {
   std::stable_sort(writes.begin(), writes.end(), [&](std::uint32_t a, std::uint32_t b) {
     return placement::rewrite_rank(ids_[a]) < placement::rewrite_rank(ids_[b]);
   });
-  marks_ = marks_of(writes, points);
+  marks_ = marks_of(writes, replicas);
   settings_.size = size;
-  settings_.replicas = points;
+  settings_.replicas = replicas;
   return {};
 }
 

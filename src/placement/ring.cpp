@@ -75,6 +75,17 @@ Result<Table> point_table(const Scheme& scheme, const Roster& roster, const Ring
   return Table::of_points(*std::move(points), scheme.search, scale, *width);
 }
 
+/// The default scheme's batch, in one pass. Its hash is cheap enough for a second pass, or a call
+/// per key, to show.
+[[gnu::flatten]] void find_plainly(Table::Slots slots, std::span<const std::string_view> keys,
+                                   std::span<const ServerIndex>* owners) noexcept {
+  for (const std::string_view key : keys) {
+    const auto found = slots.at(Circle::plain_position(key));
+    __builtin_prefetch(found.data());
+    *owners++ = found;
+  }
+}
+
 }  // namespace
 
 struct Ring::Impl {
@@ -129,6 +140,9 @@ std::span<const ServerIndex> Ring::owners_of(std::string_view key) const noexcep
 void Ring::owners_of(std::span<const std::string_view> keys,
                      std::span<std::span<const ServerIndex>> owners) const noexcept {
   const Table& table = impl_->table;
+  if (impl_->circle.is_plain()) {  // Only the `gyre` scheme's circle can be, and it has slots.
+    return find_plainly(table.slots(), keys, owners.data());
+  }
   std::array<std::uint64_t, 64> positions;
   for (std::size_t done = 0; done < keys.size(); done += positions.size()) {
     const std::size_t count = std::min(positions.size(), keys.size() - done);

@@ -46,6 +46,17 @@ std::size_t capacity_colon(std::string_view field) {
              : std::string_view::npos;
 }
 
+/// "ADDRESS<tab>1 200" is more likely a capacity with its digits grouped than one with a name. The
+/// fields point into one line.
+bool groups_digits(const std::vector<std::string_view>& fields) {
+  const auto is_number = [](std::string_view field) {
+    return field.find_first_not_of("0123456789") == std::string_view::npos;
+  };
+  return fields.size() == 3 && fields[1].size() <= 3 && fields[2].size() == 3 &&
+         is_number(fields[1]) && is_number(fields[2]) && *(fields[1].data() - 1) == '\t' &&
+         std::string_view(fields[1].data() + fields[1].size(), fields[2].data()) == " ";
+}
+
 Result<Server> server_from(std::vector<std::string_view> fields) {
   if (const std::size_t colon = capacity_colon(fields[0]); colon != std::string_view::npos) {
     const std::string_view both = fields[0];
@@ -68,6 +79,12 @@ Result<Server> server_from(std::vector<std::string_view> fields) {
     return bad_line("unexpected " + quote(fields[3]) +
                     "; write ADDRESS [CAPACITY [NAME]], and start a comment with #");
   }
+  if (groups_digits(fields)) {
+    const std::string both = std::string(fields[1]).append(" ").append(fields[2]);
+    return bad_line(quote(both) +
+                    " could be one number, or a capacity and a name; remove the space, or make "
+                    "it a tab");
+  }
   if (fields.size() > 2) {
     server.name = fields[2];
     if (server.name.size() > name_bytes_max) {
@@ -84,13 +101,8 @@ Result<Server> server_from(std::vector<std::string_view> fields) {
 }
 
 /// Host names that differ only in case are one machine.
-std::string folded_address(std::string address) {
-  if (address.find('/') == std::string::npos) {
-    for (char& c : address) {
-      c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
-    }
-  }
-  return address;
+std::string folded_address(const std::string& address) {
+  return address.find('/') == std::string::npos ? lower_case(address) : address;
 }
 
 }  // namespace

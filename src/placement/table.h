@@ -33,12 +33,26 @@ struct Scale {
 /// The circle cut into arcs, each with the same number of owners. Every scheme ends up as one.
 class Table {
  public:
+  /// A table of slots in few enough words for a loop to keep in registers.
+  struct Slots {
+    const ServerIndex* owners;
+    std::size_t width;
+    unsigned shift;
+
+    [[nodiscard]] std::span<const ServerIndex> at(std::uint64_t position) const noexcept {
+      return {owners + (position >> shift) * width, width};
+    }
+  };
+
   /// Equal arcs. Their number, `owners.size() / width`, is a power of two and at least 2.
   static Table of_slots(std::vector<ServerIndex> owners, std::size_t width);
 
   /// The points must name at least `width` servers. Of equal ones, a forward search takes the one
   /// given first.
   static Table of_points(std::vector<Point> points, Search search, Scale scale, std::size_t width);
+
+  /// Only for a table from `of_slots`.
+  [[nodiscard]] Slots slots() const noexcept { return {owners_.data(), width_, shift_}; }
 
   [[nodiscard]] std::size_t find(std::uint64_t position) const noexcept {
     std::size_t arc = position >> shift_;

@@ -28,4 +28,7 @@ std::string printable(std::string_view text);
 /// `printable`, in quotes, and cut short if it is long. For echoing input in a message.
 std::string quote(std::string_view text);
 
+/// Changes ASCII letters only, whatever the locale.
+std::string lower_case(std::string_view text);
+
 }  // namespace gyre

@@ -66,6 +66,11 @@ TEST_F(Twemproxy, TheEquivalentTomlMeansTheSame) {
   }
 }
 
+TEST_F(Twemproxy, TakesCapitalsInTheExtensionAndInBooleans) {
+  const Settings settings = settings_of(small_pool + "  auto_eject_hosts: True", "N.YML");
+  EXPECT_EQ(settings.pools.at(0).cache.eject_after_failures, 2U);
+}
+
 TEST_F(Twemproxy, WarnsOfSettingsWithNoCounterpart) {
   for (const auto& [line, phrase] : {std::pair{"server_connections: 4", "server_connections"},
                                      {"tcpkeepalive: true", "tcpkeepalive"},

@@ -89,7 +89,7 @@ def test_a_weight_of_zero_is_read_as_the_tool_reads_it(servers, tmp_path):
 
 
 def test_keys_from_arguments_and_from_untidy_input_agree(servers):
-    expected = run_gyre("locate", "--servers", servers, "k1", b"\xff", "k3", text=False).stdout
+    expected = run_gyre("locate", "--servers", servers, "k1", "\udcff", "k3", text=False).stdout
     assert expected.count(b"\n") == 3
     assert run_gyre("locate", "--servers", servers, text=False,
                     input=b"\xef\xbb\xbfk1\r\n\r\n\xff\nk3").stdout == expected

@@ -97,3 +97,16 @@ def test_sighup_returns_to_the_file(fleet, serve):
     assert capacities(proxy) == {a.address: 100, b.address: 100}
     proxy.process.send_signal(signal.SIGHUP)
     wait_for(lambda: capacities(proxy) == {a.address: 100}, "the file's servers")
+
+
+def test_a_reload_can_name_servers_by_host_and_by_service(fleet, serve):
+    a, b = fleet(2)
+    proxy = serve(HEAD + cluster_toml([f"localhost:{a.port}"], name="by-host"))
+    by_rename(proxy.config, proxy.config.read_text()
+              + f'[[cluster]]\nservers_dns = "localhost:{b.port}"\n')
+    proxy.wait_for_state(b, "up")
+    wait_for(lambda: b.address in proxy.owners("k", cluster=1), "the address to own keys")
+    with proxy.connect() as client:
+        assert client.set("k", "v") == b"STORED"
+    assert proxy.owners("k") == [f"localhost:{a.port}"]
+    wait_for(lambda: a.get("k") == b.get("k") == b"v", "both copies")

@@ -86,6 +86,20 @@ TEST(ResourceRing, RebalancesWhenItOutgrowsItsSizeOrIsAsked) {
   EXPECT_EQ(located(ring), located(expected));
 }
 
+TEST(IdRing, RebalancesToGivenSettings) {
+  IdRing ring;
+  IdRing expected({.size = 5, .replicas = 3});
+  for (const char* id : {"a", "b", "c"}) {
+    ASSERT_TRUE(ring.add(id) && expected.add(id));
+  }
+  ASSERT_TRUE(ring.rebalance(5, 3));
+  EXPECT_TRUE(fails_with(ring.rebalance(9, UINT32_MAX), "limit"));
+  EXPECT_EQ(ring.settings().size, 5U);
+  for (int key = 0; key < 200; ++key) {
+    EXPECT_EQ(*ring.locate(std::to_string(key)), *expected.locate(std::to_string(key)));
+  }
+}
+
 TEST(ResourceRing, RefusesTooManyPointsAndStaysAsItWas) {
   ResourceRing<int> ring({.replicas = UINT32_MAX});
   EXPECT_TRUE(fails_with(ring.add(0, "a"), "limit"));

@@ -43,6 +43,14 @@ TEST(ServerList, IsTheSameHoweverItWasSaved) {
   }
 }
 
+TEST(ServerList, ANameMayBeANumber) {
+  for (const char* line : {"a:1 1 200", "a:1\t1\t200", "a:1:1 200"}) {
+    const auto server = parse_server_line(line);
+    ASSERT_TRUE(server) << line;
+    EXPECT_EQ(*server, (Server{"a:1", 1, "200"}));
+  }
+}
+
 TEST(ServerList, ErrorsGiveTheLineAndTheCause) {
   const std::pair<std::string, std::string_view> cases[] = {
       {"A:1 7", "duplicate server 'A:1', already on line 2"},
@@ -63,6 +71,7 @@ TEST(ServerList, ErrorsGiveTheLineAndTheCause) {
       {"b:1 -1", "bad capacity '-1'"},
       {"b:1 1.5", "bad capacity '1.5'"},
       {"b:1 4294967296", "bad capacity"},
+      {"b:1\t1\u202f200", "'1 200' could be one number"},
       {"b:1:x", "bad capacity 'x'"},
       {"b:1 1 name more", "unexpected 'more'"},
       {"b:1 1 caf\xe9", "not UTF-8"},
