@@ -8,21 +8,20 @@
 #include <algorithm>
 #include <array>
 #include <cstdio>
-#include <cstdlib>
-#include <ctime>
 #include <functional>
 #include <memory>
 #include <random>
 #include <string>
 #include <vector>
 
+#include "figures.h"
 #include "gyre/ring.h"
 #include "placement/md5.h"
 #include "placement/xxh.h"
 
+namespace gyre::bench {
 namespace {
 
-using gyre::Ring;
 using Keys = std::span<const std::string_view>;
 
 constexpr std::size_t key_count = 1 << 17;
@@ -31,26 +30,7 @@ constexpr std::size_t batch_size = 64;
 /// Debian's libmemcached aborts beyond this.
 constexpr std::size_t libmemcached_servers_max = 100;
 
-[[noreturn]] void fail(const std::string& cause) {
-  std::fprintf(stderr, "ring_bench: %s\n", cause.c_str());
-  std::exit(1);
-}
-
-double cpu_ns() {
-  timespec now{};
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-  return static_cast<double>(now.tv_sec) * 1e9 + static_cast<double>(now.tv_nsec);
-}
-
-double quantile(std::vector<double> values, double at) {
-  std::sort(values.begin(), values.end());
-  return values[static_cast<std::size_t>(static_cast<double>(values.size() - 1) * at)];
-}
-
-/// Half the distance between the quartiles, as a percentage of the median.
-double spread(const std::vector<double>& values) {
-  return 50 * (quantile(values, 0.75) - quantile(values, 0.25)) / quantile(values, 0.5);
-}
+double cpu_ns() { return seconds_on(CLOCK_THREAD_CPUTIME_ID) * 1e9; }
 
 /// Depends on every answer and on their order.
 std::uint64_t fold(std::uint64_t sum, std::uint64_t answer) { return sum * 3 + answer; }
@@ -69,7 +49,7 @@ std::uint64_t fold_singly(const Ring& ring, Keys keys) {
 }
 
 std::uint64_t fold_batches(const Ring& ring, Keys keys) {
-  std::array<std::span<const gyre::ServerIndex>, batch_size> owners;
+  std::array<std::span<const ServerIndex>, batch_size> owners;
   std::uint64_t sum = 0;
   for (; !keys.empty(); keys = keys.subspan(batch_size)) {
     ring.owners_of(keys.first(batch_size), owners);
@@ -80,11 +60,11 @@ std::uint64_t fold_batches(const Ring& ring, Keys keys) {
   return sum;
 }
 
-std::uint64_t fold_md5(Keys keys, gyre::placement::Lanes lanes) {
+std::uint64_t fold_md5(Keys keys, placement::Lanes lanes) {
   std::array<std::uint64_t, batch_size> words{};
   std::uint64_t sum = 0;
   for (; !keys.empty(); keys = keys.subspan(batch_size)) {
-    gyre::placement::md5_words(keys.first(batch_size), words, lanes);
+    placement::md5_words(keys.first(batch_size), words, lanes);
     for (const std::uint64_t word : words) {
       sum = fold(sum, word);
     }
@@ -127,17 +107,13 @@ void contest(const std::string& title, std::vector<Contestant> contestants, int 
   }
   std::printf("\n%-40s %8s %7s %7s\n", title.c_str(), "ns a key", "spread", "speed");
   for (const Contestant& contestant : contestants) {
-    std::vector<double> ratios(rounds);
-    for (int round = 0; round < rounds; ++round) {
-      ratios[round] = contestants[0].times[round] / contestant.times[round];
-    }
-    std::printf("  %-38s %8.1f %6.0f%% %6.1fx\n", contestant.name.c_str(),
-                quantile(contestant.times, 0.5), spread(contestant.times), quantile(ratios, 0.5));
+    std::printf("  %-38s %8.1f %6.0f%% %6.1fx\n", contestant.name.c_str(), median(contestant.times),
+                spread(contestant.times), median_ratio(contestants[0].times, contestant.times));
   }
 }
 
-std::vector<gyre::Server> fleet(std::size_t count) {
-  std::vector<gyre::Server> servers(count);
+std::vector<Server> fleet(std::size_t count) {
+  std::vector<Server> servers(count);
   for (std::size_t i = 0; i < count; ++i) {
     servers[i].address =
         "10.0." + std::to_string(i / 250) + "." + std::to_string(i % 250 + 1) + ":11211";
@@ -145,8 +121,7 @@ std::vector<gyre::Server> fleet(std::size_t count) {
   return servers;
 }
 
-Ring build(std::span<const gyre::Server> servers, const std::string& scheme,
-           std::uint32_t replicas) {
+Ring build(std::span<const Server> servers, const std::string& scheme, std::uint32_t replicas) {
   auto ring = Ring::build(servers, {.scheme = scheme, .replicas = replicas});
   if (!ring) {
     fail(ring.error().message);
@@ -154,12 +129,12 @@ Ring build(std::span<const gyre::Server> servers, const std::string& scheme,
   return *std::move(ring);
 }
 
-Contestant libmemcached_contestant(std::span<const gyre::Server> servers, Keys keys,
+Contestant libmemcached_contestant(std::span<const Server> servers, Keys keys,
                                    std::uint64_t expected) {
   const std::shared_ptr<memcached_st> client(memcached_create(nullptr), memcached_free);
   memcached_behavior_set(client.get(), MEMCACHED_BEHAVIOR_KETAMA_WEIGHTED, 1);
-  for (const gyre::Server& server : servers) {
-    const gyre::Address address = *gyre::parse_address(server.address);
+  for (const Server& server : servers) {
+    const Address address = *parse_address(server.address);
     memcached_server_add_with_weight(client.get(), address.host.c_str(), address.port,
                                      server.capacity);
   }
@@ -193,17 +168,17 @@ void bench_lookups(std::size_t count, Keys keys, int rounds) {
 }
 
 void bench_md5(Keys keys, int rounds) {
-  const auto singly = [=] { return fold_each(keys, gyre::placement::md5_word); };
+  const auto singly = [=] { return fold_each(keys, placement::md5_word); };
   std::vector<Contestant> contestants{{"one key", singly, singly()}};
   constexpr std::array names{"portable lanes", "AVX2 lanes", "AVX-512 lanes"};
-  for (int kind = 0; kind <= static_cast<int>(gyre::placement::widest_lanes()); ++kind) {
-    const auto lanes = static_cast<gyre::placement::Lanes>(kind);
+  for (int kind = 0; kind <= static_cast<int>(placement::widest_lanes()); ++kind) {
+    const auto lanes = static_cast<placement::Lanes>(kind);
     contestants.push_back({names.at(kind), [=] { return fold_md5(keys, lanes); }, singly()});
   }
   contest("MD5 alone", std::move(contestants), rounds);
 }
 
-void bench_build(const std::string& title, std::span<const gyre::Server> servers,
+void bench_build(const std::string& title, std::span<const Server> servers,
                  const std::string& scheme, std::uint32_t replicas, int rounds) {
   const Ring ring = build(servers, scheme, replicas);
   const std::vector<double> shares = ring.shares();
@@ -217,24 +192,16 @@ void bench_build(const std::string& title, std::span<const gyre::Server> servers
     }
   }
   double total = 0;
-  for (const gyre::Server& server : servers) {
+  for (const Server& server : servers) {
     total += server.capacity;
   }
   const auto busiest = std::max_element(shares.begin(), shares.end());
   std::printf("  %-26s %-7s %8u %8.1f %6.0f%% %9zu %7.3fx\n", title.c_str(), scheme.c_str(),
-              replicas, quantile(times, 0.5), spread(times), ring.table_bytes() / 1024,
+              replicas, median(times), spread(times), ring.table_bytes() / 1024,
               *busiest * total / servers[busiest - shares.begin()].capacity);
 }
 
-}  // namespace
-
-int main(int argc, char** argv) {
-  const long asked = argc > 1 ? std::strtol(argv[1], nullptr, 10) : 11;
-  if (argc > 2 || asked < 1 || asked > 1000) {
-    std::fputs("usage: ring_bench [ROUNDS], from 1 to 1000\n", stderr);
-    return 2;
-  }
-  const auto rounds = static_cast<int>(asked);
+void run(int rounds) {
   std::mt19937_64 random;
   std::string text(key_count * key_size, ' ');
   std::generate(text.begin(), text.end(), [&] { return static_cast<char>('a' + random() % 26); });
@@ -265,3 +232,8 @@ int main(int argc, char** argv) {
   uneven[3].capacity = 1000000;
   bench_build("capacities 1 to 1,000,000", uneven, "gyre", 3, rounds);
 }
+
+}  // namespace
+}  // namespace gyre::bench
+
+int main(int argc, char** argv) { return gyre::bench::run_rounds(argc, argv, gyre::bench::run); }

@@ -2,8 +2,8 @@
 
 #include <php.h>
 
-#include <ext/standard/info.h>
 #include <zend_smart_str.h>
+#include <ext/standard/info.h>
 
 #include "ketama.h"
 

@@ -43,7 +43,8 @@ class Chaos : public CacheFixture {
     Memcached& server = servers[victim];
     const char* cluster = victim < 4 ? "near" : "far";
     const auto state = [&] {
-      for (const ServerStatus& one : cache.status().clusters[victim < 4 ? 0 : 1].servers) {
+      const Status status = cache.status();
+      for (const ServerStatus& one : status.clusters[victim < 4 ? 0 : 1].servers) {
         if (one.address == server.address()) {
           return one.state;
         }
@@ -53,8 +54,9 @@ class Chaos : public CacheFixture {
     const std::uint64_t fault = random.below(5);
     if (fault < 2) {
       server.freeze();
-      ASSERT_TRUE(eventually(
-          [&] { return fault == 0 ? state() != ServerState::up : state() == ServerState::ejected; }));
+      ASSERT_TRUE(eventually([&] {
+        return fault == 0 ? state() != ServerState::up : state() == ServerState::ejected;
+      }));
       let_traffic_flow();
       server.thaw();
     } else if (fault == 2) {

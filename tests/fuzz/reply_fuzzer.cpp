@@ -27,7 +27,8 @@ void check_reply(std::string_view input, protocol::Expected expected) {
   for (const std::size_t size : {parsed.size / 2, parsed.size - 1}) {
     // A copy, so that ASan sees a read past its end.
     const std::vector<char> start(input.begin(), input.begin() + size);
-    const protocol::ParsedReply early = protocol::parse_reply({start.data(), size}, expected, reply);
+    const protocol::ParsedReply early =
+        protocol::parse_reply({start.data(), size}, expected, reply);
     require(early.kind == Kind::incomplete && early.size <= parsed.size,
             "the start of a reply is waited for, and no longer than it takes");
   }

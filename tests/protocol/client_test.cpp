@@ -50,8 +50,8 @@ TEST(ClientParser, ClassicCommandsBecomeMetaCommands) {
 }
 
 TEST(ClientParser, ExpiryFlagsKeepTheirOrder) {
-  for (const std::string flags : {"t N1 T2", "t T2 N1", "N1 t T2", "T2 t N1", "N1 T2 t", "T2 N1 t",
-                                  "t N1", "t T2", "T2 t"}) {
+  for (const std::string flags :
+       {"t N1 T2", "t T2 N1", "N1 t T2", "T2 t N1", "N1 T2 t", "T2 N1 t", "t N1", "t T2", "T2 t"}) {
     expect_translation("mg a " + flags + "\r\n", "mg a s c f " + flags + "\r\n");
   }
 }

@@ -62,7 +62,8 @@ TEST_F(Capacity, FencesAndFormerOwnersDoNotPileUp) {
     resize(clock.random.below(6), 1 + static_cast<std::uint32_t>(clock.random.below(200)));
     clock.run_for(20ms);
     ASSERT_EQ(get(key), std::to_string(change));
-    most_tenures = std::max(most_tenures, process->topology_for(key).clusters[0]->history.tenures());
+    most_tenures =
+        std::max(most_tenures, process->topology_for(key).clusters[0]->history.tenures());
   }
   EXPECT_LE(most_tenures, 256U * 6);
   for (std::size_t host = 0; host < hosts.size(); ++host) {
