@@ -22,7 +22,9 @@ class DataSet {
       byte = static_cast<char>('a' + random.below(26));
     }
     for (std::size_t i = 0; i < size; ++i) {
-      keys_.push_back(letter + (":user:profile:" + std::to_string(10000000 + i)));
+      // Keys that differ only at the end would crowd on one server under twemproxy's FNV hash.
+      const std::string digits = std::to_string(size + i).substr(1);
+      keys_.push_back(letter + (":user:" + text_.substr(i, 12) + digits));
     }
   }
 

@@ -41,7 +41,7 @@ class Client {
 
   void top_up(double now) {
     while (asked_.size() < shape_.depth) {
-      // A run of neighbours has no key twice, and they lie all over the ring.
+      // A run of neighbours has no key twice.
       const Asked asked{random_.below(DataSet::size - shape_.keys_per_get + 1),
                         shape_.keys_per_get == 1 && random_.below(10) == 0, now};
       asked_.push(Asked(asked));

@@ -3,6 +3,8 @@
 
 #include <array>
 #include <deque>
+#include <fstream>
+#include <iterator>
 #include <string_view>
 
 #include "counting.h"
@@ -21,6 +23,16 @@ constexpr std::array<Shape, 5> shapes{{
 }};
 constexpr double run_seconds = 0.5;
 
+/// By the whole machine, bare acknowledgements included.
+double tcp_packets_sent() {
+  std::ifstream table("/proc/net/snmp");
+  std::vector<std::string> words{std::istream_iterator<std::string>(table), {}};
+  const auto name = std::find(words.begin(), words.end(), "OutSegs");
+  const auto names = std::find(words.begin(), name, "Tcp:");
+  const auto numbers = std::find(name, words.end(), "Tcp:");
+  return numbers == words.end() ? 0 : std::stod(numbers[name - names]);
+}
+
 struct Contestant {
   Contestant(const char* its_name, std::span<const testing::Memcached> servers, unsigned replicas,
              int core, char letter, const Shape& shape)
@@ -31,13 +43,16 @@ struct Contestant {
 
   void run(const Shape& shape) {
     double cpu = 0;
+    double sent = 0;
     const Run run = apply_load(proxy.port(), data, shape, run_seconds, [&] {
+      sent = tcp_packets_sent();
       cpu = proxy.cpu_seconds();
       disturb(proxy);
     });
     const auto requests = static_cast<double>(run.latencies.size());
     per_cpu_second.push_back(requests / (proxy.cpu_seconds() - cpu));
     per_second.push_back(requests / run.seconds);
+    packets.push_back((tcp_packets_sent() - sent) / requests);
     p50.push_back(median(run.latencies));
     p99.push_back(quantile(run.latencies, 0.99));
   }
@@ -49,6 +64,7 @@ struct Contestant {
   std::function<void(Proxy&)> disturb = [](Proxy&) {};
   Samples per_cpu_second;
   Samples per_second;
+  Samples packets;
   Samples p50;
   Samples p99;
 };
@@ -73,14 +89,14 @@ class Contest {
         contestants_[(i + round) % contestants_.size()].run(shape_);
       }
     }
-    std::printf("\n%-24s %10s %7s %7s %10s %8s %8s %7s %6s\n", title.c_str(), "per CPU s", "spread",
-                "ratio", "per second", "p50 us", "p99 us", "spread", "MiB");
+    std::printf("\n%-24s %10s %7s %7s %10s %8s %8s %7s %6s %8s\n", title.c_str(), "per CPU s", "spread",
+                "ratio", "per second", "p50 us", "p99 us", "spread", "MiB", "packets");
     for (const Contestant& one : contestants_) {
-      std::printf("  %-22s %10.0f %6.0f%% %6.2fx %10.0f %8.0f %8.0f %6.0f%% %6.1f\n", one.name,
+      std::printf("  %-22s %10.0f %6.0f%% %6.2fx %10.0f %8.0f %8.0f %6.0f%% %6.1f %8.2f\n", one.name,
                   median(one.per_cpu_second), spread(one.per_cpu_second),
                   median_ratio(one.per_cpu_second, contestants_.front().per_cpu_second),
                   median(one.per_second), median(one.p50), median(one.p99), spread(one.p99),
-                  one.proxy.peak_resident_mib());
+                  one.proxy.peak_resident_mib(), median(one.packets));
     }
     std::fflush(stdout);
   }

@@ -107,9 +107,10 @@ void Worker::perform(Job& job, Latch& done) {
   inbox_.run();
   job.run_job();
   finish_turn();
-  while (!done.opened_locally()) {
-    turn();
-  }
+  // Calls that all fail at once must not keep the loop from hearing that a server is back.
+  do {
+    turn(done.opened_locally() ? loop_->now() : never);
+  } while (!done.opened_locally());
   has_a_loop = false;
   const bool needed = needs_own_thread();
   driver_.store(Driver::nobody);
@@ -152,15 +153,15 @@ void Worker::run() {
   has_a_loop = true;
   finish_turn();
   while (!stopping_) {
-    turn();
+    turn(wind_up_by_);
     if (loan_wanted_.load(std::memory_order_relaxed) && !needs_own_thread()) {
       lend_loop();
     }
   }
 }
 
-void Worker::turn() {
-  loop_->poll(std::min(router_->next_deadline(), wind_up_by_));
+void Worker::turn(TimePoint latest) {
+  loop_->poll(std::min(router_->next_deadline(), latest));
   finish_turn();
 }
 

@@ -62,7 +62,7 @@ class Worker {
 
   void post(JobBatch& batch);
   void run();
-  void turn();
+  void turn(TimePoint latest);
   void finish_turn();
   void check_wound_up();
   [[nodiscard]] bool needs_own_thread() const;

@@ -156,7 +156,7 @@ void Channel::offer_again() {
 void Channel::run_chore() {
   if (!socket_) {
     drop_unsent();
-  } else if (!write_blocked_) {
+  } else if (handler_.before_write(out_) && !write_blocked_) {
     write();
   }
 }

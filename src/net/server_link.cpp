@@ -152,33 +152,48 @@ void ServerLink::on_greeting_reply(const Reply& reply) {
 }
 
 void ServerLink::send(const Command& command) {
-  Buffer& out = stage_ == Stage::ready ? channel_.out() : held_;
-  const std::size_t before = out.size();
-  protocol::write_command(out, command);
-  given_ += out.size() - before;
-  const bool value = command.verb == Verb::arithmetic ||
-                     (command.verb == Verb::get && command.asks_for(ask::value));
-  awaited_.push({{command.verb, value}, given_});
+  pipeline_.add(command, stage_ == Stage::ready ? channel_.out() : held_);
 }
 
-protocol::Expected ServerLink::expected() const {
-  if (stage_ == Stage::ready) {
-    return awaited_.front().expected;
+// A server that is late with a reply is busy, and would only queue more commands. They wait here
+// for that reply instead, and go as one packet, which costs both sides less than several.
+bool ServerLink::before_write(Buffer& out) {
+  if (stage_ != Stage::ready) {
+    return true;
   }
-  return {stage_ == Stage::login ? Verb::store : Verb::stats};
+  if (!pipeline_.awaits_reply_to(command_bytes_sent())) {
+    heard_at_ = loop_.now();
+    timing_ = true;
+  } else if (loop_.now() - heard_at_ > 2 * quickest_reply_) {
+    holding_ = true;
+    return false;
+  }
+  pipeline_.seal(out);
+  return true;
 }
 
 std::size_t ServerLink::on_input(std::string_view input) {
   using Kind = protocol::ParsedReply::Kind;
+  if (std::exchange(timing_, false) && loop_.now() > heard_at_) {
+    quickest_reply_ = std::min(quickest_reply_, loop_.now() - heard_at_);
+  }
+  heard_at_ = loop_.now();
+  if (std::exchange(holding_, false)) {
+    channel_.out();
+  }
   std::string_view rest = input;
   Reply reply;
   while (!rest.empty() && rest.size() >= needed_ && stage_ < Stage::failed) {
     const bool ready = stage_ == Stage::ready;
-    if (ready && awaited_.empty()) {
+    if (ready && pipeline_.idle()) {
       fail("it sent something unasked: " + first_words(rest));
       break;
     }
-    const protocol::ParsedReply parsed = protocol::parse_reply(rest, expected(), reply);
+    const Verb verb = ready                    ? pipeline_.awaited_verb()
+                      : stage_ == Stage::login ? Verb::store
+                                               : Verb::stats;
+    const protocol::ParsedReply parsed =
+        ready ? pipeline_.read(rest, reply) : protocol::parse_reply(rest, {verb}, reply);
     needed_ = parsed.kind == Kind::incomplete ? parsed.size : 0;
     if (parsed.kind == Kind::incomplete) {
       break;
@@ -191,15 +206,14 @@ std::size_t ServerLink::on_input(std::string_view input) {
     rest.remove_prefix(parsed.size);
     if (!ready) [[unlikely]] {
       on_greeting_reply(reply);
-      continue;
+    } else if (parsed.kind == Kind::reply) {
+      if (verb == Verb::stats && reply.ok()) [[unlikely]] {
+        protocol::read_facts(reply.value, facts_);
+        facts_.version = printable(facts_.version);
+        observer_->on_facts(facts_);
+      }
+      observer_->on_reply(reply);
     }
-    if (awaited_.front().expected.verb == Verb::stats && reply.ok()) [[unlikely]] {
-      protocol::read_facts(reply.value, facts_);
-      facts_.version = printable(facts_.version);
-      observer_->on_facts(facts_);
-    }
-    awaited_.pop();
-    observer_->on_reply(reply);
   }
   return input.size() - rest.size();
 }
@@ -234,22 +248,17 @@ std::size_t ServerLink::cut_off(routing::LinkObserver& observer) {
   if (named_) {
     names_.refresh_soon(address_.host);
   }
-  if (!greeted_) {
+  if (greeted_) {
+    channel_.drop_unsent();
+  } else {
     ++attempt_;
-    return awaited_.size();
   }
-  channel_.drop_unsent();
-  std::size_t unsent = 0;
-  while (!awaited_.empty() && greeting_bytes_ + awaited_.back().end > channel_.sent()) {
-    awaited_.pop_back();
-    ++unsent;
-  }
-  return unsent;
+  return pipeline_.withdraw_beyond(command_bytes_sent());
 }
 
 void ServerLink::close() {
   stage_ = Stage::closed;
-  channel_.close(!awaited_.empty());
+  channel_.close(!pipeline_.idle());
   loop_.defer(*this);
 }
 

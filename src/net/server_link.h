@@ -7,10 +7,9 @@
 #include <string>
 #include <vector>
 
-#include "base/fifo.h"
 #include "net/channel.h"
 #include "net/names.h"
-#include "protocol/server_replies.h"
+#include "protocol/pipeline.h"
 #include "routing/link.h"
 
 namespace gyre::net {
@@ -44,20 +43,17 @@ class ServerLink final : public routing::Link, public Hook<ServerLink>, Channel:
  private:
   enum class Stage : std::uint8_t { resolving, stats, login, settings, ready, failed, closed };
 
-  struct Awaited {
-    protocol::Expected expected;
-    /// Where the command ends among all that were given to `send`.
-    std::uint64_t end = 0;
-  };
-
   std::size_t on_input(std::string_view input) override;
   void on_end_of_input() override;
   void on_error(std::string_view cause) override;
+  bool before_write(Buffer& out) override;
   void run_chore() override;
 
   void resolve();
   void dial_next(std::string cause);
-  [[nodiscard]] protocol::Expected expected() const;
+  [[nodiscard]] std::uint64_t command_bytes_sent() const {
+    return greeted_ ? channel_.sent() - greeting_bytes_ : 0;
+  }
   void on_greeting_reply(const Reply& reply);
   void ask_for_stats();
   [[nodiscard]] std::string explained(std::string_view cause) const;
@@ -67,13 +63,18 @@ class ServerLink final : public routing::Link, public Hook<ServerLink>, Channel:
   NameService& names_;
   routing::LinkObserver* observer_;
   Channel channel_;
-  Fifo<Awaited> awaited_;
+  protocol::Pipeline pipeline_;
   std::size_t needed_ = 0;
   Stage stage_ = Stage::resolving;
   /// Commands that wait for the greeting.
   Buffer held_;
-  std::uint64_t given_ = 0;
   std::uint64_t greeting_bytes_ = 0;
+  /// The last input, or the moment since which some has been expected.
+  TimePoint heard_at_{};
+  /// Whether it is the latter.
+  bool timing_ = false;
+  Duration quickest_reply_ = std::chrono::hours(1);
+  bool holding_ = false;
 
   Address address_;
   bool named_ = false;

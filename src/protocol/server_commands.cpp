@@ -127,6 +127,10 @@ void write_command(Buffer& out, const Command& command) {
   out.commit(pen.place());
 }
 
+void write_list(Buffer& out, std::string_view keys) {
+  out.commit((Pen(out.reserve(keys.size() + 7)) << "gets "sv << keys << "\r\n"sv).place());
+}
+
 void write_login(Buffer& out, std::string_view user, std::string_view password) {
   const std::size_t size = user.size() + 1 + password.size();
   Pen pen(out.reserve(command_overhead + size));

@@ -11,6 +11,9 @@ namespace gyre::protocol {
 /// The key must be plain, or short enough for base64.
 void write_command(Buffer& out, const Command& command);
 
+/// One `gets` of plain keys, with a space between them.
+void write_list(Buffer& out, std::string_view keys);
+
 /// For `memcached -Y`; the reply is that of a store. On a server that does not ask for it, this
 /// would store the password, so it must follow a refusal.
 void write_login(Buffer& out, std::string_view user, std::string_view password);

@@ -76,6 +76,28 @@ bool read_flags(const char* place, const char* end, Reply& reply, bool& has_cas)
   return true;
 }
 
+ParsedReply read_value(std::string_view input, std::size_t header, std::size_t size, Reply& reply) {
+  const std::size_t total = header + size + 2;
+  if (size > max_reply_value_bytes) {
+    return {Kind::garbage};
+  }
+  if (input.size() < total) {
+    return {Kind::incomplete, total};
+  }
+  reply.value = input.substr(header, size);
+  return {input[total - 2] == '\r' && input[total - 1] == '\n' ? Kind::reply : Kind::garbage,
+          total};
+}
+
+/// For `Kind::reply`, `size` is that of the first line with its ending.
+ParsedReply find_line(std::string_view input) {
+  const std::size_t newline = input.substr(0, max_reply_line).find('\n');
+  if (newline == std::string_view::npos) {
+    return {input.size() < max_reply_line ? Kind::incomplete : Kind::garbage, input.size() + 1};
+  }
+  return {newline < 3 || input[newline - 1] != '\r' ? Kind::garbage : Kind::reply, newline + 1};
+}
+
 ParsedReply read_success(std::string_view input, std::string_view line, Expected expected,
                          Reply& reply) {
   const char* place = line.data() + 2;
@@ -87,20 +109,11 @@ ParsedReply read_success(std::string_view input, std::string_view line, Expected
   bool has_cas = false;
   if (has_value != expected.value || expected.verb > Verb::arithmetic ||
       !read_flags(place, line.data() + line.size(), reply, has_cas) ||
-      (!has_cas && expected.verb != Verb::remove) || (has_value && size > max_reply_value_bytes)) {
+      (!has_cas && expected.verb != Verb::remove)) {
     return {Kind::garbage};
   }
   const std::size_t header = line.size() + 2;
-  if (!has_value) {
-    return {Kind::reply, header};
-  }
-  const std::size_t total = header + size + 2;
-  if (input.size() < total) {
-    return {Kind::incomplete, total};
-  }
-  reply.value = input.substr(header, size);
-  return {input[total - 2] == '\r' && input[total - 1] == '\n' ? Kind::reply : Kind::garbage,
-          total};
+  return has_value ? read_value(input, header, size, reply) : ParsedReply{Kind::reply, header};
 }
 
 ParsedReply read_stats(std::string_view input, Reply& reply) {
@@ -129,7 +142,8 @@ Kind read_error(std::string_view line, Verb verb, Reply& reply) {
   if (word == "SERVER_ERROR") {
     reply.outcome =
         reply.value.starts_with("object too large") ? Outcome::too_large : Outcome::server_error;
-    return Kind::reply;
+    // With this one, memcached drops the replies to earlier commands that it had not sent.
+    return reply.value.starts_with("out of memory writing get") ? Kind::broken : Kind::reply;
   }
   if (word != "CLIENT_ERROR" && word != "ERROR") {
     return Kind::garbage;
@@ -173,22 +187,51 @@ std::array<unsigned, 3> version_numbers(std::string_view version) {
 }  // namespace
 
 ParsedReply parse_reply(std::string_view input, Expected expected, Reply& reply) {
-  const std::size_t newline = input.substr(0, max_reply_line).find('\n');
-  if (newline == std::string_view::npos) {
-    return {input.size() < max_reply_line ? Kind::incomplete : Kind::garbage, input.size() + 1};
-  }
-  if (newline < 3 || input[newline - 1] != '\r') {
-    return {Kind::garbage};
+  const ParsedReply found = find_line(input);
+  if (found.kind != Kind::reply) {
+    return found;
   }
   reply = {};
-  const std::string_view line(input.data(), newline - 1);
+  const std::string_view line(input.data(), found.size - 2);
   if ((line.starts_with("VA") || line.starts_with("HD")) && (line.size() == 2 || line[2] == ' ')) {
     return read_success(input, line, expected, reply);
   }
   if (expected.verb == Verb::stats && (line.starts_with("STAT ") || line == "END")) {
     return read_stats(input, reply);
   }
-  return {read_verdict(line, expected.verb, reply), newline + 1};
+  return {read_verdict(line, expected.verb, reply), found.size};
+}
+
+ParsedReply parse_list_reply(std::string_view input, std::string_view keys, Reply& reply) {
+  const ParsedReply found = find_line(input);
+  if (found.kind != Kind::reply) {
+    return found;
+  }
+  reply = {.outcome = Outcome::miss};
+  std::string_view line(input.data(), found.size - 2);
+  if (line == "END") {
+    return keys.empty() ? ParsedReply{Kind::list_end, found.size} : ParsedReply{Kind::reply, 0};
+  }
+  if (!line.starts_with("VALUE ")) {
+    return {read_error(line, Verb::get, reply) == Kind::garbage ? Kind::garbage : Kind::broken};
+  }
+  line.remove_prefix(6);
+  const std::string_view key = line.substr(0, line.find(' ') + 1);
+  if (key.size() < 2) {
+    return {Kind::garbage};
+  }
+  if (!keys.starts_with(key)) {
+    // The space before the key is in both.
+    const bool later = keys.find(input.substr(5, key.size() + 1)) != std::string_view::npos;
+    return {later ? Kind::reply : Kind::garbage, 0};
+  }
+  reply.outcome = Outcome::ok;
+  const char* place = line.data() + key.size();
+  if (!read_digits(place, reply.flags) || *place++ != ' ' || !read_digits(place, reply.size) ||
+      *place++ != ' ' || !read_digits(place, reply.cas) || place != line.data() + line.size()) {
+    return {Kind::garbage};
+  }
+  return read_value(input, found.size, reply.size, reply);
 }
 
 void read_facts(std::string_view lines, ServerFacts& facts) {

@@ -25,7 +25,7 @@ std::string translate(std::string_view input, std::size_t chunk) {
     input.remove_prefix(taken);
     if (parsed.action == Action::request) {
       write_command(out, parsed.command);
-    } else {
+    } else if (parsed.action != Action::none) {
       out.append(parsed.action == Action::too_large ? "too large\r\n" : parsed.text);
     }
   }
