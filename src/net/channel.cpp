@@ -156,7 +156,10 @@ void Channel::offer_again() {
 void Channel::run_chore() {
   if (!socket_) {
     drop_unsent();
-  } else if (handler_.before_write(out_) && !write_blocked_) {
+    return;
+  }
+  handler_.before_write(out_);
+  if (!write_blocked_) {
     write();
   }
 }

@@ -24,8 +24,8 @@ class Channel final : Chore {
     virtual void on_end_of_input() = 0;
     /// The channel has closed.
     virtual void on_error(std::string_view cause) = 0;
-    /// May add to the output. If it returns false, nothing is written until `out` is next called.
-    virtual bool before_write(Buffer& /*out*/) { return true; }
+    /// The last chance to add to this turn's output.
+    virtual void before_write(Buffer& /*out*/) {}
     virtual void on_sent() {}
 
    protected:

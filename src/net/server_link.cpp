@@ -155,32 +155,14 @@ void ServerLink::send(const Command& command) {
   pipeline_.add(command, stage_ == Stage::ready ? channel_.out() : held_);
 }
 
-// A server that is late with a reply is busy, and would only queue more commands. They wait here
-// for that reply instead, and go as one packet, which costs both sides less than several.
-bool ServerLink::before_write(Buffer& out) {
-  if (stage_ != Stage::ready) {
-    return true;
+void ServerLink::before_write(Buffer& out) {
+  if (stage_ == Stage::ready) {
+    pipeline_.seal(out);
   }
-  if (!pipeline_.awaits_reply_to(command_bytes_sent())) {
-    heard_at_ = loop_.now();
-    timing_ = true;
-  } else if (loop_.now() - heard_at_ > 2 * quickest_reply_) {
-    holding_ = true;
-    return false;
-  }
-  pipeline_.seal(out);
-  return true;
 }
 
 std::size_t ServerLink::on_input(std::string_view input) {
   using Kind = protocol::ParsedReply::Kind;
-  if (std::exchange(timing_, false) && loop_.now() > heard_at_) {
-    quickest_reply_ = std::min(quickest_reply_, loop_.now() - heard_at_);
-  }
-  heard_at_ = loop_.now();
-  if (std::exchange(holding_, false)) {
-    channel_.out();
-  }
   std::string_view rest = input;
   Reply reply;
   while (!rest.empty() && rest.size() >= needed_ && stage_ < Stage::failed) {
@@ -253,7 +235,7 @@ std::size_t ServerLink::cut_off(routing::LinkObserver& observer) {
   } else {
     ++attempt_;
   }
-  return pipeline_.withdraw_beyond(command_bytes_sent());
+  return pipeline_.withdraw_beyond(greeted_ ? channel_.sent() - greeting_bytes_ : 0);
 }
 
 void ServerLink::close() {

@@ -46,14 +46,11 @@ class ServerLink final : public routing::Link, public Hook<ServerLink>, Channel:
   std::size_t on_input(std::string_view input) override;
   void on_end_of_input() override;
   void on_error(std::string_view cause) override;
-  bool before_write(Buffer& out) override;
+  void before_write(Buffer& out) override;
   void run_chore() override;
 
   void resolve();
   void dial_next(std::string cause);
-  [[nodiscard]] std::uint64_t command_bytes_sent() const {
-    return greeted_ ? channel_.sent() - greeting_bytes_ : 0;
-  }
   void on_greeting_reply(const Reply& reply);
   void ask_for_stats();
   [[nodiscard]] std::string explained(std::string_view cause) const;
@@ -69,12 +66,6 @@ class ServerLink final : public routing::Link, public Hook<ServerLink>, Channel:
   /// Commands that wait for the greeting.
   Buffer held_;
   std::uint64_t greeting_bytes_ = 0;
-  /// The last input, or the moment since which some has been expected.
-  TimePoint heard_at_{};
-  /// Whether it is the latter.
-  bool timing_ = false;
-  Duration quickest_reply_ = std::chrono::hours(1);
-  bool holding_ = false;
 
   Address address_;
   bool named_ = false;

@@ -25,10 +25,6 @@ class Pipeline {
   [[nodiscard]] bool idle() const { return awaited_.empty(); }
   /// The next reply's. It must not be idle.
   [[nodiscard]] Verb awaited_verb() const { return awaited_.front().expected.verb; }
-  /// Whether the next reply's command lies within the first `sent` bytes.
-  [[nodiscard]] bool awaits_reply_to(std::uint64_t sent) const {
-    return !idle() && awaited_.front().end <= sent;
-  }
 
   /// As `parse_reply`, for the oldest command. A miss may take no bytes.
   [[nodiscard]] ParsedReply read(std::string_view input, Reply& reply);
