@@ -1,6 +1,7 @@
 #include "cache/worker.h"
 
 #include <algorithm>
+#include <ctime>
 #include <random>
 #include <utility>
 
@@ -154,9 +155,22 @@ void Worker::run() {
   finish_turn();
   while (!stopping_) {
     turn(wind_up_by_);
+    keep_pace();
     if (loan_wanted_.load(std::memory_order_relaxed) && !needs_own_thread()) {
       lend_loop();
     }
+  }
+}
+
+void Worker::keep_pace() {
+  if (pacer_.review_due(loop_->now())) {
+    timespec worked{};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &worked);
+    pacer_.review(loop_->now(),
+                  std::chrono::seconds(worked.tv_sec) + std::chrono::nanoseconds(worked.tv_nsec));
+  }
+  if (pacer_.spacing() > Duration::zero()) {
+    std::this_thread::sleep_until(loop_->now() + pacer_.spacing());
   }
 }
 

@@ -10,6 +10,7 @@
 
 #include "cache/inbox.h"
 #include "cache/latch.h"
+#include "cache/pacer.h"
 #include "net/loop.h"
 #include "net/socket_network.h"
 #include "routing/router.h"
@@ -52,6 +53,7 @@ class Worker {
   [[nodiscard]] routing::Router& router() { return *router_; }
   [[nodiscard]] net::Loop& loop() { return *loop_; }
   [[nodiscard]] net::SocketNetwork& network() { return *network_; }
+  [[nodiscard]] Pacer& pacer() { return pacer_; }
   /// As `other.post`, but all the jobs of one turn go together.
   void hand_to(Worker& other, Job& job);
 
@@ -62,6 +64,7 @@ class Worker {
 
   void post(JobBatch& batch);
   void run();
+  void keep_pace();
   void turn(TimePoint latest);
   void finish_turn();
   void check_wound_up();
@@ -79,6 +82,7 @@ class Worker {
   bool pinned_ = false;
   std::function<void(std::vector<Unreplayed>)> on_wound_up_;
   TimePoint wind_up_by_ = never;
+  Pacer pacer_;
   TimePoint gauge_at_{};
   routing::Counter queued_bytes_;
 

@@ -8,6 +8,7 @@ namespace {
 
 /// memcached sends what it has after this many commands in any case (its option -R).
 constexpr std::size_t least_amid_others = 20;
+constexpr std::size_t least_at_the_end = 8;
 constexpr std::size_t max_list_bytes = 4096;
 
 bool is_plain_read(const Command& command) {
@@ -29,6 +30,8 @@ void Pipeline::add(const Command& command, Buffer& out) {
     seal(out);
   }
 }
+
+void Pipeline::seal(Buffer& out) { write_run(out, least_at_the_end); }
 
 void Pipeline::write_alone(const Command& command, Buffer& out) {
   const std::size_t before = out.size();

@@ -13,13 +13,13 @@ namespace gyre::protocol {
 /// The commands under way on one connection to a server: it writes them, and matches the replies.
 ///
 /// Neighbouring plain reads go as the keys of one `gets`, which costs memcached far less than an
-/// `mg` each. But a `gets` ends its packet of replies, so a short run amid other commands does not.
+/// `mg` each. But a `gets` ends its packet of replies, so a short run does not.
 class Pipeline {
  public:
   /// The command may be kept back until `seal`.
   void add(const Command& command, Buffer& out);
   /// Writes what was kept back. For when no more commands are at hand.
-  void seal(Buffer& out) { write_run(out, 2); }
+  void seal(Buffer& out);
 
   /// Whether nothing more may come from the server.
   [[nodiscard]] bool idle() const { return awaited_.empty(); }

@@ -83,6 +83,7 @@ class Session final : public Hook<Session>, net::Channel::Handler, net::Chore {
   protocol::ClientParser parser_;
   Fifo<Entry> order_;
   std::uint64_t first_serial_ = 0;
+  std::uint64_t paced_in_ = 0;
   std::size_t window_;
   std::size_t unfinished_reads_ = 0;
   std::atomic<std::size_t> charged_{0};
