@@ -3,7 +3,7 @@ pkg_check_modules(LIBMEMCACHED REQUIRED IMPORTED_TARGET libmemcached)
 gyre_executable(ring_bench ring_bench.cpp)
 target_link_libraries(ring_bench PRIVATE gyre::ring PkgConfig::LIBMEMCACHED)
 
-gyre_executable(client_bench client_bench.cpp)
+gyre_executable(client_bench client_bench.cpp load.cpp)
 target_link_libraries(client_bench PRIVATE gyre_cache gyre_test_support PkgConfig::LIBMEMCACHED)
 
 gyre_executable(proxy_bench counting.cpp load.cpp proxies.cpp proxy_bench.cpp)

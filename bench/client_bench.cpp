@@ -2,8 +2,9 @@
 // four memcached have another. Rates are by the wall clock, and every value is checked.
 
 #include <libmemcached/memcached.h>
+#include <sys/socket.h>
 
-#include <atomic>
+#include <deque>
 #include <functional>
 #include <memory>
 #include <semaphore>
@@ -11,6 +12,7 @@
 #include "data_set.h"
 #include "figures.h"
 #include "gyre/cache.h"
+#include "load.h"
 #include "support/memcached.h"
 
 namespace gyre::bench {
@@ -139,6 +141,43 @@ class Gyre {
   Cache cache_;
 };
 
+/// What no client can beat: one ready-made `get` to each server, and replies that are only counted.
+class BareSockets {
+ public:
+  explicit BareSockets(std::span<const testing::Memcached> servers) {
+    for (const testing::Memcached& server : servers) {
+      fill(server.port(), data_);
+      connections_.emplace_back("127.0.0.1", server.port());
+    }
+    const std::size_t share = many / servers.size();
+    for (std::size_t first = 0; first < DataSet::size; first += share) {
+      std::string& line = lines_.emplace_back("get");
+      for (std::size_t index = first; index < first + share; ++index) {
+        line.append(" ").append(data_.key(index));
+      }
+      line += "\r\n";
+    }
+    reply_.resize(share * ("VALUE " + data_.key(0) + " 0 100\r\n").size() + share * 102 + 5);
+  }
+
+  std::size_t get_many(std::size_t first) {
+    for (const testing::Connection& connection : connections_) {
+      connection.send(lines_[first++ % lines_.size()]);
+    }
+    for (const testing::Connection& connection : connections_) {
+      const ssize_t got = recv(connection.socket(), reply_.data(), reply_.size(), MSG_WAITALL);
+      require(got == std::ssize(reply_) && reply_.ends_with("\r\nEND\r\n"));
+    }
+    return many;
+  }
+
+ private:
+  DataSet data_{'s', 100};
+  std::deque<testing::Connection> connections_;
+  std::vector<std::string> lines_;
+  std::string reply_;
+};
+
 struct Contestant {
   const char* name;
   Step step;
@@ -176,6 +215,7 @@ void run(int rounds) {
   Libmemcached peer(servers);
   Gyre one(servers, 1);
   Gyre three(servers, 3);
+  BareSockets bare(servers);
   std::printf("Clients: medians of %d rounds of %.1f s, with values of 100 bytes.\n", rounds,
               run_seconds);
   contest("One key a call",
@@ -187,7 +227,8 @@ void run(int rounds) {
   contest("100 keys a call",
           {{"libmemcached", std::bind_front(&Libmemcached::get_many, &peer)},
            {"gyre", std::bind_front(&Gyre::get_many, &one)},
-           {"gyre, 3 replicas", std::bind_front(&Gyre::get_many, &three)}},
+           {"gyre, 3 replicas", std::bind_front(&Gyre::get_many, &three)},
+ {"bare sockets, nothing parsed", std::bind_front(&BareSockets::get_many, &bare)}},
           rounds);
 }
 

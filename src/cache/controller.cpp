@@ -1,8 +1,5 @@
 #include "cache/controller.h"
 
-#include <sys/resource.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <set>
 #include <utility>
@@ -204,10 +201,7 @@ void Controller::nudge() {
 }
 
 void Controller::run() {
-  // Building a table should yield to requests. Linux keeps this setting per thread.
-  const auto self = static_cast<id_t>(gettid());
-  setpriority(PRIO_PROCESS, self, getpriority(PRIO_PROCESS, self) + 5);
-
+  net::give_way_to_workers();
   std::unique_lock lock(mutex_);
   while (!stopping_) {
     const std::uint64_t seen = nudges_;

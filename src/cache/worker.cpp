@@ -163,7 +163,7 @@ void Worker::run() {
 }
 
 void Worker::keep_pace() {
-  if (pacer_.review_due(loop_->now())) {
+  if (pacer_.on_turn(loop_->now())) {
     timespec worked{};
     clock_gettime(CLOCK_THREAD_CPUTIME_ID, &worked);
     pacer_.review(loop_->now(),

@@ -66,8 +66,9 @@ class Table {
     return position > lasts_[arc] ? find_in_crowd(position, arc) : arc;
   }
 
-  /// Starts to load what `find` and then `owners` will read first.
-  void prefetch(std::uint64_t position) const noexcept {
+  /// Starts to load what `find` and then `owners` will read first. Unless it is inlined, GCC sees
+  /// no effect in it and drops the call.
+  [[gnu::always_inline]] void prefetch(std::uint64_t position) const noexcept {
     const std::size_t bucket = position >> shift_;
     __builtin_prefetch(index_.empty() ? static_cast<const void*>(&owners_[bucket * width_])
                                       : &index_[bucket]);

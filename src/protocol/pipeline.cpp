@@ -8,7 +8,7 @@ namespace {
 
 /// memcached sends what it has after this many commands in any case (its option -R).
 constexpr std::size_t least_amid_others = 20;
-constexpr std::size_t least_at_the_end = 8;
+constexpr std::size_t least_at_the_end = 4;
 constexpr std::size_t max_list_bytes = 4096;
 
 bool is_plain_read(const Command& command) {

@@ -11,14 +11,14 @@ using namespace std::chrono_literals;
 
 class Pacing : public ::testing::Test {
  protected:
-  /// The spacing after a second in which each client sends often.
-  Duration after_a_second(std::size_t clients, int busy_percent) {
-    for (int period = 0; period < 100; ++period) {
-      for (std::size_t input = 0; input < clients * 50; ++input) {
-        pacer_.on_input_from(seen_[input % clients]);
+  /// The spacing after a second of turns.
+  Duration after_a_second(std::size_t clients, int busy_percent, std::size_t inputs_a_turn = 1) {
+    for (std::size_t turn = 0; turn < 10000; ++turn) {
+      for (std::size_t input = 0; clients > 0 && input < inputs_a_turn; ++input) {
+        pacer_.on_input_from(seen_[(turn * inputs_a_turn + input) % clients]);
       }
-      worked_ += 100us * busy_percent;
-      if (pacer_.review_due(now_ += 10ms)) {
+      worked_ += 1us * busy_percent;
+      if (pacer_.on_turn(now_ += 100us)) {
         pacer_.review(now_, worked_);
       }
     }
@@ -32,10 +32,12 @@ class Pacing : public ::testing::Test {
   Duration worked_{0};
 };
 
-TEST_F(Pacing, NeedsBothManyClientsAndABusyThread) {
-  EXPECT_EQ(after_a_second(31, 100), 0us);
-  EXPECT_EQ(after_a_second(100, 70), 0us);
-  EXPECT_EQ(after_a_second(32, 71), 200us);
+TEST_F(Pacing, NeedsManyClientsABusyThreadAndThinTurns) {
+  EXPECT_EQ(after_a_second(11, 100), 0us);
+  EXPECT_EQ(after_a_second(100, 60), 0us);
+  EXPECT_EQ(after_a_second(32, 100, 8), 0us);
+  EXPECT_EQ(after_a_second(100, 100, 16), 0us);
+  EXPECT_EQ(after_a_second(32, 61, 7), 200us);
 }
 
 TEST_F(Pacing, EndsWithTheLoad) {
