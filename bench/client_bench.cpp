@@ -228,7 +228,7 @@ void run(int rounds) {
           {{"libmemcached", std::bind_front(&Libmemcached::get_many, &peer)},
            {"gyre", std::bind_front(&Gyre::get_many, &one)},
            {"gyre, 3 replicas", std::bind_front(&Gyre::get_many, &three)},
- {"bare sockets, nothing parsed", std::bind_front(&BareSockets::get_many, &bare)}},
+           {"bare sockets, nothing parsed", std::bind_front(&BareSockets::get_many, &bare)}},
           rounds);
 }
 

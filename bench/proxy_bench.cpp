@@ -89,11 +89,11 @@ class Contest {
         contestants_[(i + round) % contestants_.size()].run(shape_);
       }
     }
-    std::printf("\n%-24s %10s %7s %7s %10s %8s %8s %7s %6s %8s\n", title.c_str(), "per CPU s", "spread",
-                "ratio", "per second", "p50 us", "p99 us", "spread", "MiB", "packets");
+    std::printf("\n%-24s %10s %7s %7s %10s %8s %8s %7s %6s %8s\n", title.c_str(), "per CPU s",
+                "spread", "ratio", "per second", "p50 us", "p99 us", "spread", "MiB", "packets");
     for (const Contestant& one : contestants_) {
-      std::printf("  %-22s %10.0f %6.0f%% %6.2fx %10.0f %8.0f %8.0f %6.0f%% %6.1f %8.2f\n", one.name,
-                  median(one.per_cpu_second), spread(one.per_cpu_second),
+      std::printf("  %-22s %10.0f %6.0f%% %6.2fx %10.0f %8.0f %8.0f %6.0f%% %6.1f %8.2f\n",
+                  one.name, median(one.per_cpu_second), spread(one.per_cpu_second),
                   median_ratio(one.per_cpu_second, contestants_.front().per_cpu_second),
                   median(one.per_second), median(one.p50), median(one.p99), spread(one.p99),
                   one.proxy.peak_resident_mib(), median(one.packets));

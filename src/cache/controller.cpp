@@ -1,9 +1,13 @@
 #include "cache/controller.h"
 
+#include <sys/resource.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <set>
 #include <utility>
 
+#include "cache/pausing.h"
 #include "net/server_link.h"
 #include "net/thread.h"
 
@@ -76,6 +80,7 @@ Result<void> Controller::change(Change apply) {
   if (stopping_) {
     return Error{Errc::closed, "the cache is closed"};
   }
+  const Pausing pausing(used_);
   Result<void> done = apply(Clock::now());
   nudge();
   return done;
@@ -201,7 +206,10 @@ void Controller::nudge() {
 }
 
 void Controller::run() {
-  net::give_way_to_workers();
+  // Building a table should yield to requests. Linux keeps this setting per thread.
+  const auto self = static_cast<id_t>(gettid());
+  setpriority(PRIO_PROCESS, self, getpriority(PRIO_PROCESS, self) + 5);
+
   std::unique_lock lock(mutex_);
   while (!stopping_) {
     const std::uint64_t seen = nudges_;
@@ -229,6 +237,7 @@ TimePoint Controller::step(std::vector<routing::ServerReport> reports, std::vect
   if (stopping_) {
     return never;
   }
+  const Pausing pausing(used_);
   const TimePoint now = Clock::now();
   for (routing::ServerReport& report : reports) {
     fleet_.on_report(std::move(report), now);

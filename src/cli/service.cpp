@@ -7,7 +7,6 @@
 #include "admin/endpoints.h"
 #include "cli/log.h"
 #include "cli/output.h"
-#include "net/thread.h"
 
 namespace gyre::cli {
 namespace {
@@ -45,8 +44,6 @@ Result<std::unique_ptr<Service>> Service::start(const config::Settings& settings
     pools.push_back({pool.name, &kept, service->proxies_.emplace_back(std::move(*proxy)).get()});
     log(LogLevel::info, label + "listening on " + pools.back().proxy->status().listen);
   }
-  // Reloads and the admin port build tables too.
-  net::give_way_to_workers();
   service->monitor_ = std::make_unique<admin::Monitor>(std::move(pools));
   if (const auto opened = service->open_admin_port(settings.admin); !opened) {
     return opened.error();

@@ -1,8 +1,6 @@
 #pragma once
 
 #include <pthread.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 #include <csignal>
 #include <system_error>
@@ -33,13 +31,6 @@ Result<std::thread> start_thread(const char* name, Body body) {
     return Error{Errc::system, "cannot start a thread: " + failure};
   }
   return thread;
-}
-
-/// For a thread that builds tables: on a shared core, requests go first. Linux keeps this setting
-/// per thread, and threads started from this one inherit it.
-inline void give_way_to_workers() {
-  const auto self = static_cast<id_t>(gettid());
-  setpriority(PRIO_PROCESS, self, getpriority(PRIO_PROCESS, self) + 10);
 }
 
 }  // namespace gyre::net

@@ -5,6 +5,7 @@
 #include <bit>
 #include <memory>
 
+#include "base/long_work.h"
 #include "placement/xxh.h"
 
 namespace gyre::placement {
@@ -120,6 +121,7 @@ class Race {
         count += closed_.has(slot) ? 0 : 1;
       }
       thrower.thrown = stop;
+      note_long_work();
       hit_count_ = count;
       if (count > hits_.size() / 2) {
         land_hits();
@@ -223,6 +225,7 @@ std::vector<ServerIndex> run_race(std::span<const Server> servers,
     everyone ^= index;
   }
   for (std::size_t start = 0; start < owners.size(); start += width) {
+    note_long_work(start);
     ServerIndex left = everyone;
     for (std::size_t rank = 0; rank + 1 < width; ++rank) {
       left ^= owners[start + rank];

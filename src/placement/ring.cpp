@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/long_work.h"
 #include "placement/light_cycle.h"
 #include "placement/race.h"
 #include "placement/scheme.h"
@@ -183,6 +184,7 @@ std::vector<double> Ring::shares() const {
   const Table& table = impl_->table;
   std::vector<double> shares(impl_->servers.size());
   for (std::size_t i = 0, count = table.size(); i < count; ++i) {
+    note_long_work(i);
     const std::uint64_t last = i + 1 < count ? table.first(i + 1) - 1 : UINT64_MAX;
     shares[table.owners(i)[0]] += (static_cast<double>(last - table.first(i)) + 1) * 0x1p-64;
   }

@@ -4,6 +4,7 @@
 #include <unordered_map>
 #include <utility>
 
+#include "base/long_work.h"
 #include "base/random.h"
 #include "routing/request.h"
 
@@ -327,6 +328,7 @@ std::uint64_t Cluster::fingerprint() const {
     }
     std::uint64_t sum = ring->circle();
     for (std::size_t i = 0; i < ring->arc_count(); ++i) {
+      note_long_work(i);
       const Ring::Arc arc = ring->arc(i);
       std::uint64_t mixed = arc.first;
       for (const ServerIndex owner : arc.owners) {

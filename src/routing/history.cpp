@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/long_work.h"
+
 namespace gyre::routing {
 namespace {
 
@@ -23,6 +25,7 @@ class ArcCursor {
 
   void move_to(std::uint64_t position) {
     while (index_ < count_ && upcoming_.first <= position) {
+      note_long_work(index_);
       owners_.clear();
       for (const ServerIndex owner : upcoming_.owners) {
         owners_.push_back(placement_.ids[owner]);

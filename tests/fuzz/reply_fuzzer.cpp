@@ -1,7 +1,9 @@
+#include <array>
+#include <string>
 #include <vector>
 
 #include "fuzz/require.h"
-#include "protocol/server_replies.h"
+#include "protocol/pipeline.h"
 
 namespace gyre::fuzz {
 namespace {
@@ -34,6 +36,28 @@ void check_reply(std::string_view input, protocol::Expected expected) {
   }
 }
 
+void check_list(std::string_view input) {
+  protocol::Pipeline pipeline;
+  Buffer out;
+  constexpr std::array<std::string_view, 5> keys{"a", "ab", "b", "a", "c"};
+  for (const std::string_view key : keys) {
+    pipeline.add({.asks = ask::value, .key = key}, out);
+  }
+  pipeline.seal(out);
+  Reply reply;
+  for (std::size_t answered = 0; !pipeline.idle(); ++answered) {
+    const protocol::ParsedReply parsed = pipeline.read(input, reply);
+    if (parsed.kind != Kind::reply) {
+      require(parsed.kind != Kind::list_end || answered == keys.size(), "a list ends last");
+      return;
+    }
+    require(answered < keys.size() && parsed.size <= input.size(), "each key has one reply");
+    require(!reply.ok() || input.starts_with("VALUE " + std::string(keys[answered]) + " "),
+            "a hit is for its own key");
+    input.remove_prefix(parsed.size);
+  }
+}
+
 }  // namespace
 }  // namespace gyre::fuzz
 
@@ -44,5 +68,6 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
     gyre::fuzz::check_reply({data, size}, {verb, false});
     gyre::fuzz::check_reply({data, size}, {verb, true});
   }
+  gyre::fuzz::check_list({data, size});
   return 0;
 }

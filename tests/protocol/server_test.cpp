@@ -37,6 +37,8 @@ TEST(ServerReplies, AReplyToAnotherCommandIsGarbage) {
 TEST(ServerReplies, OnlyErrorsThatKeepTheConnectionInStepAreReplies) {
   EXPECT_EQ(kind_of("SERVER_ERROR out of memory\r\n", {Verb::store}), Kind::reply);
   EXPECT_EQ(kind_of("CLIENT_ERROR bad data chunk\r\n", {Verb::store}), Kind::broken);
+  EXPECT_EQ(kind_of("SERVER_ERROR out of memory writing get response\r\n", {Verb::get}),
+            Kind::broken);
   EXPECT_EQ(kind_of("ERROR\r\n", {Verb::get}), Kind::broken);
 }
 

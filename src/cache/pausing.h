@@ -1,0 +1,30 @@
+#pragma once
+
+#include <chrono>
+#include <thread>
+
+#include "base/long_work.h"
+#include "base/time.h"
+
+namespace gyre {
+
+/// While it lives, this thread pauses often as it builds tables. On a core that it shares with a
+/// worker, requests would otherwise wait for the scheduler's next tick, whatever the priorities.
+class Pausing {
+ public:
+  explicit Pausing(bool wanted) { on_long_work = wanted ? pause_if_due : nullptr; }
+  Pausing(const Pausing&) = delete;
+  Pausing& operator=(const Pausing&) = delete;
+  ~Pausing() { on_long_work = nullptr; }
+
+ private:
+  static void pause_if_due() {
+    thread_local TimePoint resumed_at;
+    if (Clock::now() - resumed_at > std::chrono::microseconds(100)) {
+      std::this_thread::sleep_for(std::chrono::microseconds(50));
+      resumed_at = Clock::now();
+    }
+  }
+};
+
+}  // namespace gyre
