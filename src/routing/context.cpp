@@ -32,7 +32,7 @@ void Context::finish(Request& request, const Reply& reply) {
   request.Hook<ByAge>::unhook();
   if (request.progress.admitted) {
     --active_requests;
-    active_bytes -= command.value.size();
+    active_bytes -= request.progress.bytes;
   }
   const Route route = route_of(command);
   const bool reads =

@@ -62,6 +62,12 @@ class Context {
   /// Gives up the largest journals until all fit their budget.
   void enforce_journal_budget();
 
+  /// For a value that is held until an admitted request ends. Too many hold up further requests.
+  void charge(Request& request, std::size_t bytes) {
+    request.progress.bytes += bytes;
+    active_bytes += bytes;
+  }
+
   /// Tells the request's owner the result, and counts it.
   void finish(Request& request, const Reply& reply);
 

@@ -116,6 +116,9 @@ void Lane::send(Backend& server, const Command& command, std::uint32_t tag) {
 }
 
 void Lane::on_reply(std::uint32_t tag, const Reply& reply) {
+  if (Request* first = batch_.front().request) {
+    context_.charge(*first, reply.value.size());
+  }
   if (tag == item_tag) {
     item_.keep(reply);
   } else if (stage_ == Stage::execute) {

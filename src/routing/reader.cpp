@@ -179,18 +179,19 @@ void Reader::Read::on_reply(std::uint32_t tag, const Reply& reply) {
   }
 
   if (source_) {
-    if (request_ != nullptr && !awaits_better_than(*source_)) {
+    // Behind a silent server, hits would pile up. Past the bound none waits for a rank or a repair.
+    const bool waits = outstanding_ > 0 && owner_.kept_bytes_ <= context_.settings.queue_bytes;
+    if (request_ != nullptr && !(waits && awaits_better_than(*source_))) {
       finish_with_hit(attempts_[*source_], *hit_);
     }
     repair();
+    if (!waits) {
+      drop_hit();
+    }
   } else if (request_ != nullptr) {
     advance();
   }
   if (outstanding_ == 0) {
-    if (source_) {
-      source_.reset();
-      hit_.reset(Outcome::miss);
-    }
     owner_.pool_.give_back(*this);
   }
 }
@@ -202,9 +203,17 @@ void Reader::Read::on_hit(std::size_t attempt, const Reply& reply) {
       finish_with_hit(attempts_.front(), reply);
     }
   } else if (!source_ || attempt < *source_) {
+    drop_hit();
     source_ = attempt;
     hit_.keep(reply);
+    owner_.kept_bytes_ += reply.value.size();
   }
+}
+
+void Reader::Read::drop_hit() {
+  source_.reset();
+  owner_.kept_bytes_ -= hit_->value.size();
+  hit_.reset(Outcome::miss);
 }
 
 void Reader::Read::repair() {

@@ -68,6 +68,7 @@ class Reader {
     [[nodiscard]] std::size_t times_asked(const Backend& server) const;
     [[nodiscard]] bool awaits_better_than(std::size_t attempt) const;
     void on_hit(std::size_t attempt, const Reply& reply);
+    void drop_hit();
     void repair();
     void finish_with_hit(const Attempt& attempt, const Reply& reply);
     void finish(const Reply& reply);
@@ -95,6 +96,8 @@ class Reader {
   Copier& copier_;
   Chain<Read> unhedged_;
   Pool<Read> pool_;
+  /// Of the hits that wait for other replies.
+  std::size_t kept_bytes_ = 0;
   /// The count of reads up to which the hedging budget has been spent.
   std::uint64_t budget_spent_ = 0;
 };

@@ -44,6 +44,8 @@ class Request : public Hook<ByAge>, public Hook<InQueue> {
     Handler* handler = nullptr;
     /// Where the key lies in the nearest cluster, if that was worked out with a batch.
     std::optional<std::uint64_t> position{};
+    /// Its share of `Context::active_bytes`.
+    std::size_t bytes = 0;
     bool admitted = false;
     std::uint8_t attempts = 0;
   } progress;

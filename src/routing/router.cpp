@@ -88,7 +88,7 @@ void Router::accept(Request& request, std::optional<std::uint64_t> position) {
 void Router::admit(Request& request) {
   request.progress.admitted = true;
   ++context_.active_requests;
-  context_.active_bytes += request.command.value.size();
+  context_.charge(request, request.command.value.size());
   if (!lanes_.empty()) {
     if (const auto found = lanes_.find(request.command.key); found != lanes_.end()) {
       request.progress.position.reset();

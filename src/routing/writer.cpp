@@ -91,6 +91,7 @@ void Writer::Write::record(std::uint32_t target, const Reply& reply) {
   } else if (reply.ok()) {
     if (!source_ || std::pair(former, target) < std::pair(targets_[*source_].former, *source_)) {
       source_ = target;
+      context_.charge(*request_, reply.value.size());
       result_.keep(reply);
     }
   } else if (!result_->decided()) {

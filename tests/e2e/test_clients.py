@@ -61,7 +61,7 @@ def test_pylibmc(proxy):
     assert value == b"abc"
     assert client.cas("bytes", b"x", token) and not client.cas("bytes", b"y", token)
     assert client.delete("bytes") and not client.delete("bytes")
-    assert int(client.get_stats()[0][1]["get_hits"]) == 200
+    assert int(client.get_stats()[0][1]["get_hits"]) == 201
 
 
 def test_php_memcached(proxy):

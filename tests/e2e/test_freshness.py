@@ -286,7 +286,7 @@ def test_a_write_that_lands_after_a_later_one_is_never_read(memcached, relay, se
     with late.connect() as direct:
         direct.set(key, "second")
     assert client.get(key) == b"third"
-    assert proxy.pool()["counters"]["stale_stopped"] == 1
+    wait_for(lambda: proxy.pool()["counters"]["stale_stopped"] == 1, "the late value to be seen")
 
 
 def test_a_slow_replica_has_a_bounded_queue_and_its_dropped_writes_are_journaled(

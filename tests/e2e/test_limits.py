@@ -83,6 +83,26 @@ def test_a_flood_of_writes_to_a_frozen_server_is_held_back(memcached, serve):
     server.thaw()
 
 
+@pytest.mark.parametrize("read", ["hedged", "parallel"])
+def test_hits_do_not_pile_up_behind_a_frozen_first_owner(fleet, serve, read):
+    servers = fleet(2)
+    proxy = serve(f'timeout = "1m"\nhedge_after = "1ms"\nread = "{read}"\n'
+                  'server_queue_bytes = "1MiB"\n' + cluster_toml(servers), release=True)
+    client, value = proxy.connect(), b"v" * 500_000
+    client.set("big", value)
+    [first] = [server for server in servers if server.address == proxy.owners("big")[0]]
+    first.freeze()
+    if read == "parallel":
+        waiting = proxy.connect()
+        waiting.send("get big big\r\n")
+        wait_for(lambda: sum(int(s.connect().stats()["get_hits"])
+                             for s in servers if s is not first) == 2, "the budget to be used")
+    for _ in range(300):
+        assert client.get("big") == value
+    assert proxy.resident_bytes(peak=True) < 48 * MIB
+    first.thaw()
+
+
 def test_ten_thousand_idle_clients_cost_under_50_mib(memcached, serve):
     allow_open_files(10_500)
     proxy = serve(PATIENT + cluster_toml([memcached()]), release=True)

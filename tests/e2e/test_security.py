@@ -61,7 +61,8 @@ def round_trip(client):
 
 def test_tls_to_a_server_by_its_own_name_or_a_given_one(tls_server, serve, pki):
     server = tls_server()
-    for address, name in ((f"localhost:{server.port}", {}), (server, {"server_name": "cache.test"})):
+    by_name = f"localhost:{server.port}"
+    for address, name in ((by_name, {}), (server, {"server_name": "cache.test"})):
         proxy = serve(PATIENT + cluster_toml([address])
                       + table("cluster.tls", ca_file=pki / "ca.pem", **name))
         round_trip(proxy.connect())
