@@ -15,9 +15,9 @@ namespace gyre::bench {
 namespace {
 
 void write_set(Buffer& out, const DataSet& data, std::size_t index) {
+  const std::string size = std::to_string(data.value(index).size());
   for (const std::string_view part : std::initializer_list<std::string_view>{
-           "set ", data.key(index), " 0 0 ", std::to_string(data.value(index).size()), "\r\n",
-           data.value(index), "\r\n"}) {
+           "set ", data.key(index), " 0 0 ", size, "\r\n", data.value(index), "\r\n"}) {
     out.append(part);
   }
 }

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <memory>
 
 #include "gyre.h"
 #include "gyre/ring.h"
@@ -42,7 +43,7 @@ gyre_ring* make_ring(const gyre_options* options, List list) noexcept {
     if (!ring) {
       return ring.error();
     }
-    return new gyre_ring{*std::move(ring)};
+    return std::make_unique<gyre_ring>(gyre_ring{*std::move(ring)}).release();
   });
 }
 

@@ -32,14 +32,69 @@ need() {
   "${apt[@]}" install -y --no-install-recommends "${missing[@]}" >&2
 }
 
+# A Node from elsewhere brings its own headers and npm, and Debian's packages would replace it.
+need_node() {
+  if ! command -v node >/dev/null || ! command -v npm >/dev/null ||
+    [[ ! -f $(node -p 'path.resolve(process.execPath, "../../include/node/node_api.h")') ]]; then
+    need node
+  fi
+}
+
+need_node_tools() {
+  need_node
+  if [[ ! bindings/node/node_modules/.package-lock.json -nt bindings/node/package-lock.json ]]; then
+    (cd bindings/node && npm ci --ignore-scripts --no-audit --no-fund >&2)
+  fi
+}
+
+# configure PRESET [OPTION...]
+configure() { cmake --log-level=WARNING --preset "$@" >/dev/null; }
+
+# compile DIRECTORY [TARGET...]
+compile() {
+  local directory=$1
+  shift
+  cmake --build "$directory" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}" \
+    ${1:+--target "$@"} >&2
+}
+
 # build PRESET [TARGET...]
 build() {
   local preset=$1 directory=build/$1
   shift
   [[ $preset != release ]] || directory=build
-  cmake --preset "$preset" --log-level=WARNING >/dev/null
-  cmake --build "$directory" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}" \
-    ${1:+--target "$@"} >&2
+  configure "$preset"
+  compile "$directory" "$@"
+}
+
+all_bindings=(node python php java erlang)
+# The Python whose packages `need` installs, unless PYTHON names another.
+python=${PYTHON:-/usr/bin/python3}
+
+# configure_bindings PRESET [LANGUAGE...]
+configure_bindings() {
+  local preset=$1 language
+  shift
+  (($#)) || set -- "${all_bindings[@]}"
+  need build
+  for language in "$@"; do
+    if [[ $language == node ]]; then
+      need_node
+    elif [[ " ${all_bindings[*]} " == *" $language "* ]]; then
+      need "binding-$language"
+    else
+      echo "dev: there is no binding '$language'; there are: ${all_bindings[*]}" >&2
+      exit 2
+    fi
+  done
+  configure "$preset" "-DGYRE_BINDINGS=$(IFS=';' && echo "$*")" "-DPython_EXECUTABLE=$python" \
+    --no-warn-unused-cli
+}
+
+# build_bindings [LANGUAGE...]
+build_bindings() {
+  configure_bindings release "$@"
+  compile build bindings
 }
 
 # project_files PATTERN...: works in a source archive as well as in a clone.
@@ -52,3 +107,4 @@ project_files() {
 }
 
 cpp_files() { project_files '*.cpp' '*.h' '*.c'; }
+js_files() { project_files '*.js' '*.mjs' '*.ts'; }

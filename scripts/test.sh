@@ -1,11 +1,55 @@
 #!/usr/bin/env bash
-# Runs every test. The C++ tests and the proxy run under ASan and UBSan.
+# Runs every test, or the named stages.
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source scripts/setup.sh
 
-need build demo test
-build release
-build asan
-ctest --test-dir build/asan --output-on-failure --no-tests=error --parallel "$(nproc)"
-GYRE=build/asan/gyre GYRE_RELEASE=build/gyre /usr/bin/python3 -m pytest -q tests/e2e
+# The C++ tests, under ASan and UBSan.
+stage_unit() {
+  build asan
+  ctest --test-dir build/asan --output-on-failure --no-tests=error --parallel "$(nproc)"
+}
+
+# The library's and the proxy's threads, under TSan. A test of fork starts threads in the child.
+stage_threads() {
+  build tsan cache_test
+  TSAN_OPTIONS="halt_on_error=1 die_after_fork=0" setarch --addr-no-randomize \
+    build/tsan/cache_test --gtest_brief=1
+}
+
+stage_simulation() {
+  build release gyre_simulate
+  build/gyre_simulate
+}
+
+stage_fuzz() { scripts/fuzz.sh --short; }
+
+pytest() {
+  configure_bindings release
+  compile build
+  GYRE=build/asan/gyre GYRE_RELEASE=build/gyre "$python" -m pytest -q -n "$(nproc)" "$@"
+}
+
+# The command under ASan and UBSan, and the bindings, on real servers and with real clients.
+stage_e2e() {
+  build asan gyre redis_shards
+  pytest tests/e2e --ignore tests/e2e/install
+}
+
+# Each way of installing, outside the checkout.
+stage_install() { pytest tests/e2e/install; }
+
+(($#)) || set -- unit threads simulation fuzz e2e install
+for stage in "$@"; do
+  if ! declare -F "stage_$stage" >/dev/null; then
+    echo "usage: ./dev test [unit | threads | simulation | fuzz | e2e | install]..." >&2
+    exit 2
+  fi
+done
+need build demo test package
+for stage in "$@"; do
+  echo "== $stage"
+  began=$SECONDS
+  "stage_$stage"
+  echo "== $stage passed in $((SECONDS - began)) s"
+done

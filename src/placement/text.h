@@ -22,6 +22,8 @@ std::string clean_text(std::string_view bytes);
 
 inline constexpr std::string_view replacement_character = "\xef\xbf\xbd";
 
+[[nodiscard]] bool is_utf8(std::string_view text);
+
 /// Makes text safe to show: control characters and invalid UTF-8 become `\xNN`.
 std::string printable(std::string_view text);
 

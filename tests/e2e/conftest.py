@@ -1,12 +1,13 @@
 """Fixtures that start things, and stop them when the test ends: proxies first, servers last."""
 
 import contextlib
+import subprocess
 
 import pytest
 
 pytest.register_assert_rewrite("support")
 
-from support import Memcached, Proxy, Relay  # noqa: E402
+from support import Memcached, Proxy, Relay, require  # noqa: E402
 
 
 @pytest.fixture
@@ -51,3 +52,28 @@ def serve(tmp_path, relay):
             return proxy
 
         yield start
+
+
+@pytest.fixture(scope="session")
+def pki(tmp_path_factory):
+    """NAME.pem and NAME.key for `ca`, the `server` and `client` that it signed, and a `rogue`."""
+    directory = tmp_path_factory.mktemp("pki")
+    signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:false"]
+    names = ["-addext", "subjectAltName=DNS:localhost,DNS:cache.test"]
+    for name, extra in (("ca", []), ("server", signed + names), ("client", signed),
+                        ("rogue", names)):
+        subprocess.run(
+            [require("openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt",
+             "ec_paramgen_curve:P-256", "-nodes", "-days", "2", "-subj", f"/CN={name}", "-keyout",
+             f"{name}.key", "-out", f"{name}.pem", *extra],
+            cwd=directory, check=True, capture_output=True)
+    return directory
+
+
+@pytest.fixture
+def tls_server(memcached, pki):
+    def start(name="server", more=""):
+        return memcached("-Z", "-o", f"ssl_chain_cert={pki}/{name}.pem,ssl_key={pki}/{name}.key"
+                         + more)
+
+    return start

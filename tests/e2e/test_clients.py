@@ -8,7 +8,7 @@ import pytest
 from pymemcache import serde
 from pymemcache.client.base import Client
 
-from support import cluster_toml, require
+from support import cluster_toml, require, run
 
 PROGRAMS = Path(__file__).parent / "clients"
 
@@ -16,12 +16,6 @@ PROGRAMS = Path(__file__).parent / "clients"
 @pytest.fixture
 def proxy(fleet, serve):
     return serve('timeout = "5s"\nthreads = 2\n' + cluster_toml(fleet(4)))
-
-
-def run(*command):
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=120)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
 
 
 def test_memccapable_passes_whole(proxy):

@@ -2,11 +2,10 @@
 
 import json
 import ssl
-import subprocess
 
 import pytest
 
-from support import cluster_toml, require, wait_for
+from support import cluster_toml, wait_for
 
 PATIENT = 'timeout = "5s"\neject_after = "never"\n'
 PASSWORD = "correct-horse-battery"
@@ -15,31 +14,6 @@ PASSWORD = "correct-horse-battery"
 def table(name, **settings):
     return f"[{name}]\n" + "".join(
         f"{key} = {json.dumps(value, default=str)}\n" for key, value in settings.items())
-
-
-@pytest.fixture(scope="module")
-def pki(tmp_path_factory):
-    """NAME.pem and NAME.key for `ca`, the `server` and `client` that it signed, and a `rogue`."""
-    directory = tmp_path_factory.mktemp("pki")
-    signed = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:false"]
-    names = ["-addext", "subjectAltName=DNS:localhost,DNS:cache.test"]
-    for name, extra in (("ca", []), ("server", signed + names), ("client", signed),
-                        ("rogue", names)):
-        subprocess.run(
-            [require("openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt",
-             "ec_paramgen_curve:P-256", "-nodes", "-days", "2", "-subj", f"/CN={name}", "-keyout",
-             f"{name}.key", "-out", f"{name}.pem", *extra],
-            cwd=directory, check=True, capture_output=True)
-    return directory
-
-
-@pytest.fixture
-def tls_server(memcached, pki):
-    def start(name="server", more=""):
-        return memcached("-Z", "-o", f"ssl_chain_cert={pki}/{name}.pem,ssl_key={pki}/{name}.key"
-                         + more)
-
-    return start
 
 
 @pytest.fixture

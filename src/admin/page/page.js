@@ -1,4 +1,4 @@
-'use strict';
+'use strict'
 
 // Keys and names enter the page only as text nodes. The content security policy forbids markup.
 
@@ -18,16 +18,16 @@
  * @typedef {Node | string | false} Child
  */
 
-const COLOURS = ['#3b7dd8', '#21a6a0', '#9168d9', '#8fae2c', '#d868b0', '#56b7e8', '#a58a68'];
-const MAX_ROWS = 64;
-const TREND_POINTS = 60;
+const COLOURS = ['#3b7dd8', '#21a6a0', '#9168d9', '#8fae2c', '#d868b0', '#56b7e8', '#a58a68']
+const MAX_ROWS = 64
+const TREND_POINTS = 60
 
 /** @type {Map<string, number[]>} */
-const trends = new Map();
-let token = '';
+const trends = new Map()
+let token = ''
 
 /** @param {string} id */
-const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
+const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id))
 
 /**
  * @param {Element} node
@@ -35,250 +35,360 @@ const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id
  * @param {Child[]} children
  */
 function fill(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, String(value));
-  for (const child of children) if (child) node.append(child);
-  return node;
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, String(value))
+  for (const child of children) if (child) node.append(child)
+  return node
 }
 
 /** @type {(tag: string, classes: string, ...children: Child[]) => Element} */
 const html = (tag, classes, ...children) =>
-  fill(document.createElement(tag), {class: classes}, children);
+  fill(document.createElement(tag), { class: classes }, children)
 
 /** @type {(tag: string, attributes: Record<string, string | number>, ...children: Child[]) => Element} */
 const svg = (tag, attributes, ...children) =>
-  fill(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
+  fill(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children)
 
 /** @param {number} value */
 const compact = (value) =>
-  value.toLocaleString('en', {notation: 'compact', maximumFractionDigits: 1});
+  value.toLocaleString('en', { notation: 'compact', maximumFractionDigits: 1 })
 
 /** @param {number} fraction */
-const percent = (fraction) => `${(100 * fraction).toFixed(1)}%`;
+const percent = (fraction) => `${(100 * fraction).toFixed(1)}%`
 
 /** @param {number} bytes */
 function size(bytes) {
-  const power = Math.min(3, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
-  return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${['B', 'KiB', 'MiB', 'GiB'][power]}`;
+  const power = Math.min(3, Math.floor(Math.log2(Math.max(1, bytes)) / 10))
+  return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${['B', 'KiB', 'MiB', 'GiB'][power]}`
 }
 
 /** @param {number} seconds */
 function duration(seconds) {
-  if (seconds < 120) return `${Math.ceil(seconds)} s`;
-  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
-  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} d`;
+  if (seconds < 120) return `${Math.ceil(seconds)} s`
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`
+  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} d`
 }
 
 /** @param {Server} server */
-const tone = ({state}) => ({up: 'good', down: 'bad', ejected: 'bad'})[state] ?? 'warn';
+const tone = ({ state }) => ({ up: 'good', down: 'bad', ejected: 'bad' })[state] ?? 'warn'
 
 /** @type {(server: Server, index: number) => string} */
 const colour = (server, index) =>
-  server.state === 'up' ? COLOURS[index % COLOURS.length] : `var(--${tone(server)})`;
+  server.state === 'up' ? COLOURS[index % COLOURS.length] : `var(--${tone(server)})`
 
 /** @param {Cluster} cluster */
-function ring({servers}) {
-  const up = servers.filter((server) => server.state === 'up').length;
-  const arcs = [];
-  let start = 0;
+function ring({ servers }) {
+  const up = servers.filter((server) => server.state === 'up').length
+  const arcs = []
+  let start = 0
   for (const [index, server] of servers.entries()) {
-    if (!server.share) continue;
-    const gap = server.share < 1 ? Math.min(0.005, server.share / 4) : 0;
-    arcs.push(svg('circle', {
-      'class': server.state === 'up' ? 'arc' : 'arc ailing', 'r': 42, 'pathLength': 1,
-      'style': `stroke: ${colour(server, index)}`,
-      'stroke-dasharray': `${server.share - gap} 1`, 'stroke-dashoffset': -start,
-    }, svg('title', {}, `${server.address}: ${percent(server.share)}, ${server.state}`)));
-    start += server.share;
+    if (!server.share) continue
+    const gap = server.share < 1 ? Math.min(0.005, server.share / 4) : 0
+    arcs.push(
+      svg(
+        'circle',
+        {
+          class: server.state === 'up' ? 'arc' : 'arc ailing',
+          r: 42,
+          pathLength: 1,
+          style: `stroke: ${colour(server, index)}`,
+          'stroke-dasharray': `${server.share - gap} 1`,
+          'stroke-dashoffset': -start,
+        },
+        svg('title', {}, `${server.address}: ${percent(server.share)}, ${server.state}`),
+      ),
+    )
+    start += server.share
   }
-  return svg('svg', {'class': 'ring', 'viewBox': '-50 -50 100 100', 'role': 'img',
-    'aria-label': `Shares of ${servers.length} servers, ${up} up`},
-  svg('circle', {class: 'track', r: 42}),
-  svg('g', {transform: 'rotate(-90)'}, ...arcs),
-  svg('text', {y: 2}, `${up}/${servers.length}`),
-  svg('text', {y: 13, class: 'quiet'}, 'servers up'));
+  return svg(
+    'svg',
+    {
+      class: 'ring',
+      viewBox: '-50 -50 100 100',
+      role: 'img',
+      'aria-label': `Shares of ${servers.length} servers, ${up} up`,
+    },
+    svg('circle', { class: 'track', r: 42 }),
+    svg('g', { transform: 'rotate(-90)' }, ...arcs),
+    svg('text', { y: 2 }, `${up}/${servers.length}`),
+    svg('text', { y: 13, class: 'quiet' }, 'servers up'),
+  )
 }
 
 /** @param {Server} server */
-function rampNote({state, current, target, ramp_ms: pace}) {
-  const rising = target > current;
-  const left = rising && state !== 'up' ?
-    'waits until it is up' : `${duration(Math.abs(target - current) * pace / 1000)} left`;
-  return html('p', 'note quiet ramp', `ramping ${rising ? 'up' : 'down'} to ${target}, ${left}`,
-    rising && fill(document.createElement('progress'), {value: current, max: target}, []));
+function rampNote({ state, current, target, ramp_ms: pace }) {
+  const rising = target > current
+  const left =
+    rising && state !== 'up'
+      ? 'waits until it is up'
+      : `${duration((Math.abs(target - current) * pace) / 1000)} left`
+  return html(
+    'p',
+    'note quiet ramp',
+    `ramping ${rising ? 'up' : 'down'} to ${target}, ${left}`,
+    rising && fill(document.createElement('progress'), { value: current, max: target }, []),
+  )
 }
 
 /** @type {(server: Server, index: number) => Element} */
 function serverRow(server, index) {
-  const swatch = fill(document.createElement('span'),
-    {class: 'swatch', style: `background: ${colour(server, index)}`}, []);
-  return html('div', 'server',
-    html('div', 'row', swatch,
+  const swatch = fill(
+    document.createElement('span'),
+    { class: 'swatch', style: `background: ${colour(server, index)}` },
+    [],
+  )
+  return html(
+    'div',
+    'server',
+    html(
+      'div',
+      'row',
+      swatch,
       html('code', '', server.address, server.name && html('span', 'quiet', ` ${server.name}`)),
       html('span', `state ${tone(server)}`, server.state),
       html('span', 'number', String(server.current)),
-      html('span', 'number', percent(server.share))),
+      html('span', 'number', percent(server.share)),
+    ),
     server.current !== server.target && rampNote(server),
     server.error && html('p', 'note bad', server.error),
     server.caveat && html('p', 'note warn', server.caveat),
     server.journal_keys > 0 &&
       html('p', 'note quiet', `${compact(server.journal_keys)} keys in its journal`),
     server.needs_flush && html('p', 'note warn', 'will be flushed before it returns'),
-    server.handing_over && html('p', 'note quiet', 'handing over keys'));
+    server.handing_over && html('p', 'note quiet', 'handing over keys'),
+  )
 }
 
 /** @param {Cluster} cluster */
 function clusterCard(cluster) {
-  const entries = [...cluster.servers.entries()];
+  const entries = [...cluster.servers.entries()]
   if (entries.length > MAX_ROWS) {
     const calm = (/** @type {Server} */ server) =>
-      Number(server.state === 'up' && server.current === server.target);
-    entries.sort((a, b) => calm(a[1]) - calm(b[1]));
+      Number(server.state === 'up' && server.current === server.target)
+    entries.sort((a, b) => calm(a[1]) - calm(b[1]))
   }
-  const facts = [`priority ${cluster.priority}`, cluster.zone && `zone ${cluster.zone}`,
+  const facts = [
+    `priority ${cluster.priority}`,
+    cluster.zone && `zone ${cluster.zone}`,
     `${cluster.replicas} ${cluster.replicas === 1 ? 'replica' : 'replicas'}`,
-    `${cluster.scheme} scheme`];
-  return html('section', 'card',
-    html('div', 'heading', html('h2', '', cluster.name),
-      html('span', 'quiet', facts.filter(Boolean).join(' · '))),
-    html('div', 'cluster', ring(cluster), html('div', 'servers',
-      html('div', 'row legend', html('span', 'number', 'capacity'), html('span', 'number', 'share')),
-      ...entries.slice(0, MAX_ROWS).map(([index, server]) => serverRow(server, index)),
-      entries.length > MAX_ROWS &&
-        html('p', 'quiet', `and ${entries.length - MAX_ROWS} more; gyre status lists all`))));
+    `${cluster.scheme} scheme`,
+  ]
+  return html(
+    'section',
+    'card',
+    html(
+      'div',
+      'heading',
+      html('h2', '', cluster.name),
+      html('span', 'quiet', facts.filter(Boolean).join(' · ')),
+    ),
+    html(
+      'div',
+      'cluster',
+      ring(cluster),
+      html(
+        'div',
+        'servers',
+        html(
+          'div',
+          'row legend',
+          html('span', 'number', 'capacity'),
+          html('span', 'number', 'share'),
+        ),
+        ...entries.slice(0, MAX_ROWS).map(([index, server]) => serverRow(server, index)),
+        entries.length > MAX_ROWS &&
+          html('p', 'quiet', `and ${entries.length - MAX_ROWS} more; gyre status lists all`),
+      ),
+    ),
+  )
 }
 
 /** @type {(pool: Pool, label: string, value: number, text: string, classes?: string) => Element} */
 function tile(pool, label, value, text, classes = '') {
-  const id = `${label} ${pool.name}`;
-  const values = [...trends.get(id) ?? [], value].slice(-TREND_POINTS);
-  trends.set(id, values);
-  const top = Math.max(...values.filter(Number.isFinite), 1e-9);
-  const points = values.map((each, i) => Number.isFinite(each) ? `${i},${1 - each / top}` : '');
-  return html('div', 'card tile', html('p', 'quiet', label), html('p', `figure ${classes}`, text),
-    svg('svg', {'class': 'trend', 'viewBox': `0 0 ${Math.max(1, values.length - 1)} 1`,
-      'preserveAspectRatio': 'none', 'aria-hidden': 'true'},
-    svg('polyline', {points: points.join(' ')})));
+  const id = `${label} ${pool.name}`
+  const values = [...(trends.get(id) ?? []), value].slice(-TREND_POINTS)
+  trends.set(id, values)
+  const top = Math.max(...values.filter(Number.isFinite), 1e-9)
+  const points = values.map((each, i) => (Number.isFinite(each) ? `${i},${1 - each / top}` : ''))
+  return html(
+    'div',
+    'card tile',
+    html('p', 'quiet', label),
+    html('p', `figure ${classes}`, text),
+    svg(
+      'svg',
+      {
+        class: 'trend',
+        viewBox: `0 0 ${Math.max(1, values.length - 1)} 1`,
+        preserveAspectRatio: 'none',
+        'aria-hidden': 'true',
+      },
+      svg('polyline', { points: points.join(' ') }),
+    ),
+  )
 }
 
 /** @type {(title: string, keys: HotKey[], format: (rate: number) => string) => Element} */
 const hotCard = (title, keys, format) =>
-  html('section', 'card', html('h2', '', title),
+  html(
+    'section',
+    'card',
+    html('h2', '', title),
     !keys.length && html('p', 'quiet', 'No traffic yet.'),
-    ...keys.map(({key, rate}) =>
-      html('div', 'row hot', html('code', '', key), html('span', 'quiet', `${format(rate)}/s`))));
+    ...keys.map(({ key, rate }) =>
+      html('div', 'row hot', html('code', '', key), html('span', 'quiet', `${format(rate)}/s`)),
+    ),
+  )
 
 /** @type {(pool: Pool, report: Report) => Element} */
 function poolSection(pool, report) {
-  const {reads, writes, conditionals, hits, misses, errors} = pool.rates;
-  const ratio = hits / (hits + misses);
-  return html('div', 'pool',
-    html('div', 'heading', report.pools.length > 1 && html('h2', '', pool.name),
+  const { reads, writes, conditionals, hits, misses, errors } = pool.rates
+  const ratio = hits / (hits + misses)
+  return html(
+    'div',
+    'pool',
+    html(
+      'div',
+      'heading',
+      report.pools.length > 1 && html('h2', '', pool.name),
       html('span', 'quiet', 'listening on ', html('code', '', pool.listen)),
       html('span', 'quiet', 'placement ', html('code', '', pool.fingerprint)),
       html('span', 'quiet', `${compact(pool.counters.repairs)} repairs`),
-      html('span', 'quiet', `${compact(pool.counters.stale_stopped)} stale items stopped`)),
-    html('div', 'tiles',
+      html('span', 'quiet', `${compact(pool.counters.stale_stopped)} stale items stopped`),
+    ),
+    html(
+      'div',
+      'tiles',
       tile(pool, 'reads/s', reads, compact(reads)),
       tile(pool, 'writes/s', writes + conditionals, compact(writes + conditionals)),
       tile(pool, 'hit ratio', ratio, Number.isFinite(ratio) ? percent(ratio) : '–'),
       tile(pool, 'errors/s', errors, compact(errors), errors ? 'bad' : ''),
-      tile(pool, 'clients', pool.clients, compact(pool.clients))),
-    html('div', 'columns',
-      ...report.clusters.filter((cluster) => cluster.pool === pool.name).map(clusterCard)),
-    html('div', 'columns', hotCard('Hottest keys by requests', pool.hot_by_count, compact),
-      hotCard('Hottest keys by bytes', pool.hot_by_bytes, size)));
+      tile(pool, 'clients', pool.clients, compact(pool.clients)),
+    ),
+    html(
+      'div',
+      'columns',
+      ...report.clusters.filter((cluster) => cluster.pool === pool.name).map(clusterCard),
+    ),
+    html(
+      'div',
+      'columns',
+      hotCard('Hottest keys by requests', pool.hot_by_count, compact),
+      hotCard('Hottest keys by bytes', pool.hot_by_bytes, size),
+    ),
+  )
 }
 
 /** @type {(text: string, classes: string, ...notices: (Element | false)[]) => void} */
 function showHealth(text, classes, ...notices) {
-  document.title = `gyre: ${text}`;
-  if (byId('health').textContent !== text) byId('health').textContent = text;
-  byId('health').className = `pill ${classes}`;
-  const box = fill(document.createElement('div'), {}, notices);
-  if (box.textContent !== byId('notices').textContent) byId('notices').replaceChildren(box);
+  document.title = `gyre: ${text}`
+  if (byId('health').textContent !== text) byId('health').textContent = text
+  byId('health').className = `pill ${classes}`
+  const box = fill(document.createElement('div'), {}, notices)
+  if (box.textContent !== byId('notices').textContent) byId('notices').replaceChildren(box)
 }
 
 /** @param {Report} report */
 function showReport(report) {
-  const ailing = report.clusters.flatMap((cluster) => cluster.servers)
-    .filter((server) => server.state !== 'up').length;
-  const [text, classes] = report.stopping ? ['shutting down', 'bad'] :
-    !report.healthy ? ['no server is up', 'bad'] :
-    ailing ? [`${ailing} ${ailing === 1 ? 'server' : 'servers'} not up`, 'warn'] :
-    ['healthy', 'good'];
-  const {error, restart_needed: settings} = report.reload;
-  showHealth(text, classes,
+  const ailing = report.clusters
+    .flatMap((cluster) => cluster.servers)
+    .filter((server) => server.state !== 'up').length
+  const [text, classes] = report.stopping
+    ? ['shutting down', 'bad']
+    : !report.healthy
+      ? ['no server is up', 'bad']
+      : ailing
+        ? [`${ailing} ${ailing === 1 ? 'server' : 'servers'} not up`, 'warn']
+        : ['healthy', 'good']
+  const { error, restart_needed: settings } = report.reload
+  showHealth(
+    text,
+    classes,
     error !== '' && html('p', 'notice bad', `Reload refused; the old clusters stay: ${error}`),
-    settings.length > 0 && html('p', 'notice warn', `Needs a restart: ${settings.join(', ')}`));
-  byId('about').textContent = `${report.version} · up ${duration(report.uptime_seconds)}`;
+    settings.length > 0 && html('p', 'notice warn', `Needs a restart: ${settings.join(', ')}`),
+  )
+  byId('about').textContent = `${report.version} · up ${duration(report.uptime_seconds)}`
   // Redrawing would take away text that is being selected.
   if (!String(getSelection()) || !byId('pools').contains(getSelection()?.anchorNode ?? null)) {
-    byId('pools').replaceChildren(...report.pools.map((pool) => poolSection(pool, report)));
+    byId('pools').replaceChildren(...report.pools.map((pool) => poolSection(pool, report)))
   }
 }
 
 /** @param {string} path */
-const get = (path) => fetch(path, {
-  headers: token ? {Authorization: `Bearer ${token}`} : {},
-  signal: AbortSignal.timeout(5000),
-});
+const get = (path) =>
+  fetch(path, {
+    headers: token ? { Authorization: `Bearer ${token}` } : {},
+    signal: AbortSignal.timeout(5000),
+  })
 
 /** @param {Place} place */
-const placeRow = (place) => html('p', 'place', html('b', '', place.name),
-  !place.owners.length && html('span', 'bad', 'no owner'),
-  ...place.owners.map((address, rank) =>
-    html('span', '', html('span', 'quiet', `${rank + 1}. `), html('code', 'owner', address))),
-  ...place.former_owners.map((address) =>
-    html('span', 'quiet', 'formerly ', html('code', '', address))));
+const placeRow = (place) =>
+  html(
+    'p',
+    'place',
+    html('b', '', place.name),
+    !place.owners.length && html('span', 'bad', 'no owner'),
+    ...place.owners.map((address, rank) =>
+      html('span', '', html('span', 'quiet', `${rank + 1}. `), html('code', 'owner', address)),
+    ),
+    ...place.former_owners.map((address) =>
+      html('span', 'quiet', 'formerly ', html('code', '', address)),
+    ),
+  )
 
 async function showLocation() {
-  const key = byId('key').value.trim();
+  const key = byId('key').value.trim()
   /** @type {Element[]} */
-  let rows = [];
+  let rows = []
   try {
     if (key) {
-      const reply = await get(`locate?key=${encodeURIComponent(key)}`);
-      rows = reply.ok ?
-        (await reply.json()).clusters.map(placeRow) : [html('p', 'place bad', await reply.text())];
+      const reply = await get(`locate?key=${encodeURIComponent(key)}`)
+      rows = reply.ok
+        ? (await reply.json()).clusters.map(placeRow)
+        : [html('p', 'place bad', await reply.text())]
     }
   } catch {
-    rows = [html('p', 'place bad', 'The proxy does not answer.')];
+    rows = [html('p', 'place bad', 'The proxy does not answer.')]
   }
-  const box = html('div', '', ...rows);
+  const box = html('div', '', ...rows)
   if (key === byId('key').value.trim() && box.textContent !== byId('location').textContent) {
-    byId('location').replaceChildren(box);
+    byId('location').replaceChildren(box)
   }
 }
 
 async function refresh() {
   try {
-    const reply = await get('status');
-    byId('sign-in').hidden = reply.status !== 401;
-    byId('main').hidden = !reply.ok;
+    const reply = await get('status')
+    byId('sign-in').hidden = reply.status !== 401
+    byId('main').hidden = !reply.ok
     if (reply.ok) {
-      showReport(await reply.json());
-      byId('main').className = '';
-      await showLocation();
+      showReport(await reply.json())
+      byId('main').className = ''
+      await showLocation()
     } else {
-      const asksFirstTime = reply.status === 401 && !token;
-      showHealth('locked', 'warn', !asksFirstTime && html('p', 'notice bad', await reply.text()));
+      const asksFirstTime = reply.status === 401 && !token
+      showHealth('locked', 'warn', !asksFirstTime && html('p', 'notice bad', await reply.text()))
     }
   } catch {
-    byId('main').className = 'outdated';
-    showHealth('unreachable', 'bad',
-      html('p', 'notice bad', 'The proxy does not answer. This is the last state seen.'));
+    byId('main').className = 'outdated'
+    showHealth(
+      'unreachable',
+      'bad',
+      html('p', 'notice bad', 'The proxy does not answer. This is the last state seen.'),
+    )
   }
 }
 
 async function poll() {
-  if (!document.hidden) await refresh();
-  setTimeout(poll, 1000);
+  if (!document.hidden) await refresh()
+  setTimeout(poll, 1000)
 }
 
-byId('key').addEventListener('input', showLocation);
+byId('key').addEventListener('input', showLocation)
 byId('sign-in').addEventListener('submit', (event) => {
-  event.preventDefault();
-  token = byId('token').value.replace(/[^ -~]/g, '').trim();
-  refresh();
-});
-poll();
+  event.preventDefault()
+  token = byId('token')
+    .value.replace(/[^ -~]/g, '')
+    .trim()
+  refresh()
+})
+poll()

@@ -4,10 +4,10 @@ from .client import Connection
 from .memcached import Memcached
 from .proxy import Proxy, cluster_toml, gyre_binary, run_gyre
 from .relay import Relay
-from .system import free_address, require, wait_for
+from .system import ROOT, free_address, require, run, wait_for
 from .traffic import Traffic
 
 __all__ = [
-    "Connection", "Memcached", "Proxy", "Relay", "Traffic",
-    "cluster_toml", "free_address", "gyre_binary", "require", "run_gyre", "wait_for",
+    "ROOT", "Connection", "Memcached", "Proxy", "Relay", "Traffic",
+    "cluster_toml", "free_address", "gyre_binary", "require", "run", "run_gyre", "wait_for",
 ]

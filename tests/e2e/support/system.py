@@ -4,6 +4,7 @@ import os
 import random
 import shutil
 import socket
+import subprocess
 import time
 from pathlib import Path
 
@@ -29,6 +30,15 @@ def require(program):
     path = shutil.which(program, path=os.environ["PATH"] + ":/usr/sbin:/sbin")
     assert path, f"{program} is not installed; ./dev test installs it"
     return path
+
+
+def run(program, *arguments, env=None, status=0, timeout=120, **options):
+    """Runs a program to its end, checks its exit status, and returns what it printed."""
+    result = subprocess.run(
+        [require(str(program)), *map(str, arguments)], capture_output=True, encoding="utf-8",
+        errors="replace", env={**os.environ, **(env or {})}, timeout=timeout, **options)
+    assert result.returncode == status, result.stdout[-4000:] + result.stderr[-4000:]
+    return result.stdout
 
 
 def free_address(host="127.0.0.1"):

@@ -23,6 +23,8 @@ final class ServerFile {
               + ":(?<port>[1-9][0-9]{0,4})");
   private static final Pattern SOCKET_PATH = Pattern.compile("\\.{0,2}/.*", Pattern.DOTALL);
   private static final Pattern NUMBER = Pattern.compile("0*([0-9]{1,10})");
+  private static final Pattern GROUPED_DIGITS =
+      Pattern.compile("\\s*+\\S++\\s*\\t([0-9]{1,3} [0-9]{3})\\s*");
   private static final Pattern UNPRINTABLE =
       Pattern.compile("[\\p{Cc}\\p{Cs}\\x{2028}-\\x{202e}\\x{2066}-\\x{2069}\\x{fffd}-\\x{ffff}]");
 
@@ -79,7 +81,15 @@ final class ServerFile {
       throw refuse("holds a NUL byte, so it is not text; save it as UTF-8");
     }
     int comment = content.indexOf('#');
-    Matcher field = FIELD.matcher(comment < 0 ? content : content.substring(0, comment));
+    String listed = comment < 0 ? content : content.substring(0, comment);
+    Matcher grouped = GROUPED_DIGITS.matcher(listed);
+    if (grouped.matches()) {
+      throw refuse(
+          quote(grouped.group(1))
+              + " could be one number, or a capacity and a name; remove the space, or make it a"
+              + " tab");
+    }
+    Matcher field = FIELD.matcher(listed);
     List<String> fields = new ArrayList<>();
     while (fields.size() < 4 && field.find()) {
       fields.add(field.group());

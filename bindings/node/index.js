@@ -1,0 +1,8 @@
+'use strict'
+
+const { CacheCluster } = require('./lib/cluster')
+const { Lightcycle } = require('./lib/lightcycle')
+const { CacheManager } = require('./lib/manager')
+const { Ring, readServers, schemes } = require('./lib/ring')
+
+module.exports = { CacheCluster, CacheManager, Lightcycle, Ring, readServers, schemes }

@@ -1,0 +1,3 @@
+import { Lightcycle } from './index'
+
+export = Lightcycle

@@ -1,0 +1,50 @@
+'use strict'
+
+const { spawn } = require('node:child_process')
+const { once } = require('node:events')
+const net = require('node:net')
+const { setTimeout: pause } = require('node:timers/promises')
+
+async function waitFor(condition) {
+  for (const deadline = Date.now() + 30_000; !(await condition()); await pause(10)) {
+    if (Date.now() > deadline) throw new Error(`waited 30 s for ${condition}`)
+  }
+}
+
+/** What a server answers to a command, or undefined if it does not listen. */
+function ask(port, command) {
+  return new Promise((resolve) => {
+    let reply = ''
+    net
+      .connect(port, '127.0.0.1')
+      .on('data', (data) => (reply += data))
+      .on('end', () => resolve(reply))
+      .on('error', () => resolve(undefined))
+      .end(`${command}\r\nquit\r\n`, 'latin1')
+  })
+}
+
+/** A real memcached that ends with the test. Its port is below those of outgoing connections. */
+async function memcached(test) {
+  const port = 7000 + Math.floor(Math.random() * 4000)
+  const user = process.getuid() === 0 ? ['-u', 'root'] : []
+  const child = spawn('memcached', ['-l', '127.0.0.1', '-p', port, '-U', 0, '-t', 1, ...user])
+  const exited = once(child, 'exit')
+  const kill = () => (child.kill('SIGKILL'), exited)
+  test.after(kill)
+  const isOurs = async () => (await ask(port, 'stats'))?.includes(`STAT pid ${child.pid}\r`)
+  await waitFor(async () => child.exitCode !== null || (await isOurs()))
+  if (child.exitCode !== null) return memcached(test)
+  return {
+    address: `127.0.0.1:${port}`,
+    ask: (command) => ask(port, command),
+    signal: (name) => child.kill(name),
+    kill,
+  }
+}
+
+function fleet(test, count) {
+  return Promise.all(Array.from({ length: count }, () => memcached(test)))
+}
+
+module.exports = { fleet, waitFor }

@@ -1,0 +1,75 @@
+"""The Debian package, unpacked under a directory of its own."""
+
+import gzip
+import re
+
+import pytest
+from checkout import build_project, check_example, write_example
+
+from support import ROOT, run
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("deb")
+    run("cpack", "-B", directory, cwd=ROOT / "build")
+    [package] = directory.glob("*.deb")
+    assert "libev4" in run("dpkg-deb", "--field", package, "Depends")
+    run("dpkg-deb", "--extract", package, directory / "root")
+    return directory / "root"
+
+
+def libraries(root):
+    return next(root.glob("usr/lib/**/libketama.so")).parent
+
+
+def test_the_command_runs_its_demo(root):
+    assert len(re.findall("0 stale, 0 errors", run(root / "usr/bin/gyre", "demo"))) == 5
+
+
+def test_what_comes_with_the_command_is_there_and_true(root):
+    gyre, share = root / "usr/bin/gyre", root / "usr/share"
+    run(gyre, "check", "-c", root / "etc/gyre/gyre.toml")
+    run(gyre, "check", "-c", share / "doc/gyre/examples/gyre.toml")
+    assert "gyre serve -c /etc/gyre/gyre.toml" in next(root.rglob("gyre.service")).read_text()
+    manual = gzip.decompress((share / "man/man1/gyre.1.gz").read_bytes()).decode()
+    assert "gyre capacity" in manual and "ramp" in manual
+    completed = run("bash", "-c", """
+        source "$0"; COMP_WORDS=(gyre capacity --ra); COMP_CWORD=2
+        $(complete -p gyre | awk '{print $(NF-1)}') gyre --ra capacity; echo "${COMPREPLY[@]}"
+    """, share / "bash-completion/completions/gyre", env={"PATH": f"{gyre.parent}:/usr/bin:/bin"})
+    assert completed == "--ramp\n"
+
+
+def test_only_the_public_interface_is_exported(root):
+    headers = "".join(path.read_text() for path in (root / "usr/include").rglob("*.h"))
+    for name in ("gyre", "gyre-ring", "ketama"):
+        listing = run("nm", "-DC", "--defined-only", "-j", libraries(root) / f"lib{name}.so")
+        symbols = [re.match(r"[\w:~]+", line)[0] for line in listing.splitlines()]
+        assert symbols
+        for symbol in symbols:
+            assert symbol.startswith(("gyre", "ketama_"))
+            assert all(part in headers for part in symbol.split("::")), symbol
+
+
+def test_a_cmake_project_finds_it_and_stores_a_key(root, fleet, tmp_path):
+    write_example(tmp_path, servers := fleet(2))
+    program = build_project(tmp_path, "find_package(gyre 0.1 REQUIRED)",
+                            f"-DCMAKE_PREFIX_PATH={root}/usr")
+    check_example(program, servers)
+
+
+def test_pkg_config_finds_each_library(root, fleet, tmp_path):
+    def flags(name):
+        return run("pkg-config", "--cflags", "--libs", name,
+                   env={"PKG_CONFIG_PATH": str(libraries(root) / "pkgconfig")}).split()
+
+    loader = {"LD_LIBRARY_PATH": str(libraries(root))}
+    write_example(tmp_path, servers := fleet(2))
+    run("g++", "-std=c++20", "main.cpp", *flags("gyre"), "-o", "user", cwd=tmp_path)
+    check_example(tmp_path / "user", servers, env=loader)
+
+    (tmp_path / "old.c").write_text(
+        '#include <ketama.h>\nint main(void) { return ketama_hashi("0") != 2216742351u; }\n')
+    run("gcc", "old.c", *flags("ketama"), "-o", "old", cwd=tmp_path)
+    run(tmp_path / "old", env=loader)
