@@ -30,7 +30,7 @@ project_files '*.java' | xargs checkstyle -c bindings/java/checkstyle.xml >"$scr
 javac --release 11 -Xlint:all -Werror -d "$scratch" bindings/java/src/gyre/ketama/*.java
 
 erlc -Wall -Werror +debug_info +warn_missing_spec -o "$scratch" bindings/erlang/src/ketama.erl
-project_files '*.escript' | xargs -n 1 escript -s | { ! grep .; }
+project_files '*.escript' | xargs -n 1 escript -s | awk '{ print } END { exit NR > 0 }'
 # Only the modules that the binding calls: all of OTP's take minutes.
 [[ -f build/lint/otp.plt ]] || erl -noshell -eval \
   '[io:format("~s~n", [code:which(M)]) || M <- [code, file, filename, gen_server, unicode]], halt().' |
