@@ -27,7 +27,7 @@ stage_fuzz() { scripts/fuzz.sh --short; }
 pytest() {
   configure_bindings release
   compile build
-  GYRE=build/asan/gyre GYRE_RELEASE=build/gyre "$python" -m pytest -q -n "$(nproc)" "$@"
+  GYRE=build/asan/gyre GYRE_RELEASE=build/gyre "$python" -m pytest -q --tb=short -n "$(nproc)" "$@"
 }
 
 # The command under ASan and UBSan, and the bindings, on real servers and with real clients.

@@ -61,6 +61,9 @@ Result<Server> server_from(std::vector<std::string_view> fields) {
   if (const std::size_t colon = capacity_colon(fields[0]); colon != std::string_view::npos) {
     const std::string_view both = fields[0];
     fields[0] = both.substr(0, colon);
+    if (capacity_colon(fields[0]) != std::string_view::npos) {
+      return bad_line("too many colons in " + quote(both) + "; a socket's path takes no port");
+    }
     fields.insert(fields.begin() + 1, both.substr(colon + 1));
   }
   if (const auto address = parse_address(fields[0]); !address) {

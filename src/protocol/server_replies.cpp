@@ -54,7 +54,7 @@ bool read_flags(const char* place, const char* end, Reply& reply, bool& has_cas)
       case 't': {
         const bool negative = *place == '-';
         valid = read_digits(place += negative ? 1 : 0, reply.ttl);
-        reply.ttl = negative ? -reply.ttl : reply.ttl;
+        reply.ttl = valid && negative ? -reply.ttl : reply.ttl;
         break;
       }
       case 'W':

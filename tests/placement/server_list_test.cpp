@@ -72,6 +72,7 @@ TEST(ServerList, ErrorsGiveTheLineAndTheCause) {
       {"b:1 1.5", "bad capacity '1.5'"},
       {"b:1 4294967296", "bad capacity"},
       {"b:1\t1\u202f200", "'1 200' could be one number"},
+      {"/run/m.sock:11211:1", "takes no port"},
       {"b:1:x", "bad capacity 'x'"},
       {"b:1 1 name more", "unexpected 'more'"},
       {"b:1 1 caf\xe9", "not UTF-8"},

@@ -30,6 +30,7 @@ TEST(ServerReplies, AReplyToAnotherCommandIsGarbage) {
   EXPECT_EQ(kind_of("NS\r\n", {Verb::get, true}), Kind::garbage);
   EXPECT_EQ(kind_of("EN\r\n", {Verb::store}), Kind::garbage);
   EXPECT_EQ(kind_of("VA 1 c1\r\nx\r\n", {Verb::remove}), Kind::garbage);
+  EXPECT_EQ(kind_of("HD c1 t-9223372036854775808\r\n", {Verb::get}), Kind::garbage);
   EXPECT_EQ(kind_of("MN\r\n", {Verb::flush}), Kind::garbage);
   EXPECT_EQ(kind_of("HD c18446744073709551616\r\n", {Verb::store}), Kind::garbage);
 }

@@ -15,7 +15,7 @@ CLEAN = "10.0.0.1:11211\t600\n10.0.0.2:11211\t300\n[::1]:11211\t100\n"
 
 @pytest.fixture(params=LOCATORS)
 def locate(request, tmp_path):
-    """`locate(keys, files)` takes each file's bytes, or None for none, and gives a line for each."""
+    """`locate(keys, files)` takes each file's bytes, or None, and gives a line for each."""
     def lines(keys, files):
         (tmp_path / "keys").write_text("".join(f"{key}\n" for key in keys), encoding="utf-8")
         paths = [tmp_path / f"servers{index}" for index in range(len(files))]
@@ -44,7 +44,7 @@ def test_recorded_placements(locate):
 def test_a_file_means_the_same_however_it_was_saved(locate, tmp_path):
     keys = [f"clé:{n}" for n in range(300)]
     (tmp_path / "clean").write_text(CLEAN)
-    printed = run_gyre("locate", "--servers", tmp_path / "clean", "--scheme", "ketama", *keys).stdout
+    printed = run_gyre("locate", "--servers", tmp_path / "clean", "--scheme=ketama", *keys).stdout
     expected = " ".join(line.split("\t")[1] for line in printed.splitlines())
     files = [CLEAN.encode(), CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
              CLEAN.encode("utf-16"), CLEAN.encode("utf-16-be"), CLEAN.rstrip().encode(),
@@ -57,6 +57,6 @@ def test_a_bad_file_gives_its_line_and_cause(locate):
     cases = {b"a:1 1\nA:1 2\n": ":2: duplicate server", b"a:1\nb:70000\n": ":2: ",
              b"a:1 -1\n": ":1: bad capacity", b"a:1\t1 200\n": ":1: '1 200' could be one number",
              b"# none\n": "no servers", b"a:1 0\n": "capacity", b"a:1\nb\0:1\n": ":2: holds a NUL",
-             b"#" * (9 << 20): "limit", None: "servers8"}
+             b"#" * (9 << 20): "limit", b"/s:1:2\n": ":1: too many colons", None: "servers9"}
     for line, phrase in zip(locate(["key"], list(cases)), cases.values()):
         assert line.startswith("error: ") and phrase in line

@@ -98,7 +98,10 @@ final class ServerFile {
   }
 
   private Server serverFrom(List<String> fields) throws KetamaException {
-    splitAddressAndCapacity(fields);
+    String first = fields.get(0);
+    if (splitAddressAndCapacity(fields) && splitAddressAndCapacity(fields)) {
+      throw refuse("too many colons in " + quote(first) + "; a socket's path takes no port");
+    }
     String address = fields.get(0);
     if (!isAddress(address)) {
       throw refuse(
@@ -122,8 +125,8 @@ final class ServerFile {
     return new Server(address, Long.parseLong(number.group(1)), identity);
   }
 
-  /** Makes two fields of an {@code ADDRESS:CAPACITY}. */
-  private static void splitAddressAndCapacity(List<String> fields) {
+  /** Makes two fields of an {@code ADDRESS:CAPACITY}, and returns whether it was one. */
+  private static boolean splitAddressAndCapacity(List<String> fields) {
     String both = fields.get(0);
     int colon = both.lastIndexOf(':');
     String address = both.substring(0, Math.max(colon, 0));
@@ -131,7 +134,9 @@ final class ServerFile {
     if (isAddress(address) && (!SOCKET_PATH.matcher(address).matches() || rest.matches("[0-9]*"))) {
       fields.set(0, address);
       fields.add(1, rest);
+      return true;
     }
+    return false;
   }
 
   private Server checkNew(Server server) throws KetamaException {
