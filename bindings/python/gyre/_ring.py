@@ -49,14 +49,14 @@ class Ring:
         for address in missing:
             if address not in indexes:
                 raise ValueError(f"the absent server {address!r} is not among the servers")
-        self._recipe: tuple[Any, ...] = (
-            listed,
-            (_text("scheme", scheme), _number("replicas", replicas), _number("slots", slots),
-             _text("hash", hash), _text("hash_tag", hash_tag), _number("seed", seed),
-             _number("size", size), _number("points", points)),
-            [indexes[address] for address in missing],
+        options = (
+            _text("scheme", scheme), _number("replicas", replicas), _number("slots", slots),
+            _text("hash", hash), _text("hash_tag", hash_tag), _number("seed", seed),
+            _number("size", size), _number("points", points),
         )
-        self._table = _native.Table(*self._recipe)
+        absent_indexes = [indexes[address] for address in missing]
+        self._table = _native.Table(list(listed), options, absent_indexes)
+        self._recipe: tuple[Any, ...] = (listed, options, absent_indexes)
 
     def locate(self, key: str | bytes) -> str:
         """The address of the key's first owner. A str is hashed as UTF-8."""
