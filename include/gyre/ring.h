@@ -66,6 +66,9 @@ class GYRE_API Ring {
   /// Fails as `build` would for these options, whatever the servers.
   static Result<void> check(const RingOptions& options);
 
+  /// Fails as `build` would, without the cost of building the table.
+  static Result<void> check(std::span<const Server> servers, const RingOptions& options);
+
   [[nodiscard]] const Server& owner_of(std::string_view key) const noexcept;
 
   /// Distinct servers, best first. Never empty.

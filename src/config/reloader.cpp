@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "cache/pausing.h"
 #include "config/describe.h"
 
 namespace gyre::config {
@@ -32,6 +33,11 @@ const Pool* pool_in(const Settings& settings, const std::string& name) {
   const auto found = std::find_if(settings.pools.begin(), settings.pools.end(),
                                   [&](const Pool& pool) { return pool.name == name; });
   return found == settings.pools.end() ? nullptr : &*found;
+}
+
+Result<Settings> read_again(const Loaded& running, Sources& sources) {
+  const Pausing pausing(true);
+  return read_settings(running.path, running.overrides, sources);
 }
 
 }  // namespace
@@ -67,7 +73,7 @@ Reload Reloader::reload() {
     return refused;
   }
   Sources sources;
-  const auto settings = read_settings(started_.path, started_.overrides, sources);
+  const auto settings = read_again(started_, sources);
   return attempt(Cause::request, settings, std::move(sources));
 }
 
@@ -93,7 +99,7 @@ void Reloader::look() {
     return;
   }
   Sources sources;
-  const auto settings = read_settings(started_.path, started_.overrides, sources);
+  const auto settings = read_again(started_, sources);
   // A writer may have started since the look.
   if (sources.read_again() == sources && writers_.find_among(sources).empty()) {
     attempt(Cause::change, settings, std::move(sources));

@@ -59,7 +59,7 @@ void check_cluster(ClusterOptions& cluster, std::size_t line, Findings& findings
   const std::string& scheme = cluster.placement.scheme;
   const std::string weights = adopt_zero_weights(cluster.servers, scheme);
   if (cluster.servers_dns.empty()) {
-    findings.accept(Ring::build(cluster.servers, cluster.placement), line, subject);
+    findings.accept(Ring::check(cluster.servers, cluster.placement), line, subject);
   }
   for (const std::string& warning :
        {weights, cluster.ramp.count() == 0 ? "" : ramp_warning(scheme)}) {

@@ -44,11 +44,26 @@ Result<std::size_t> table_width(std::size_t arcs, std::size_t candidates, std::s
   return width;
 }
 
+std::uint32_t slot_count(const RingOptions& options) {
+  return options.slots != 0 ? options.slots : default_slots;
+}
+
+/// A server with a tiny weight may have no points.
+Result<std::size_t> table_width(const std::vector<placement::Point>& points, const Roster& roster,
+                                const RingOptions& options) {
+  std::vector<char> has_point(roster.servers.size());
+  for (const placement::Point& point : points) {
+    has_point[point.server] = 1;
+  }
+  return table_width(points.size(), std::count(has_point.begin(), has_point.end(), 1),
+                     options.replicas);
+}
+
 Result<Table> slot_table(const Roster& roster, const RingOptions& options,
                          const std::vector<bool>& away) {
   std::vector<ServerIndex> entrants = roster.members;
   std::erase_if(entrants, [&](ServerIndex index) { return away[index]; });
-  const std::uint32_t slots = options.slots != 0 ? options.slots : default_slots;
+  const std::uint32_t slots = slot_count(options);
   const auto width = table_width(slots, entrants.size(), options.replicas);
   if (!width) {
     return width.error();
@@ -63,13 +78,7 @@ Result<Table> point_table(const Scheme& scheme, const Roster& roster, const Ring
     return points.error();
   }
   std::erase_if(*points, [&](const placement::Point& point) { return away[point.server]; });
-  // A server with a tiny weight may have no points.
-  std::vector<char> has_point(roster.servers.size());
-  for (const placement::Point& point : *points) {
-    has_point[point.server] = 1;
-  }
-  const auto width = table_width(points->size(), std::count(has_point.begin(), has_point.end(), 1),
-                                 options.replicas);
+  const auto width = table_width(*points, roster, options);
   if (!width) {
     return width.error();
   }
@@ -128,6 +137,27 @@ Result<Ring> Ring::build(std::span<const Server> servers, const RingOptions& opt
   }
   return Ring(std::make_shared<Impl>(
       Impl{*std::move(table), std::move(circle), {servers.begin(), servers.end()}}));
+}
+
+Result<void> Ring::check(std::span<const Server> servers, const RingOptions& options) {
+  if (const auto checked = check(options); !checked) {
+    return checked.error();
+  }
+  const auto roster = Roster::of(servers);
+  if (!roster) {
+    return roster.error();
+  }
+  const Scheme& scheme = *placement::scheme_named(options.scheme);
+  if (scheme.points == nullptr) {
+    const auto width = table_width(slot_count(options), roster->members.size(), options.replicas);
+    return width ? Result<void>() : width.error();
+  }
+  const auto points = scheme.points(*roster, options);
+  if (!points) {
+    return points.error();
+  }
+  const auto width = table_width(*points, *roster, options);
+  return width ? Result<void>() : width.error();
 }
 
 const Server& Ring::owner_of(std::string_view key) const noexcept {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/long_work.h"
 #include "placement/label.h"
 #include "placement/light_cycle.h"
 #include "placement/md5.h"
@@ -98,6 +99,7 @@ Points md5_points(const Roster& roster, const RingOptions& /*options*/) {
     Labels label(member.base + "-");
     const auto count = digest_count(rounding, roster.servers[member.index].capacity, roster);
     for (std::uint32_t i = 0; i < count; ++i) {
+      note_long_work(points.size());
       for (const std::uint32_t word : md5(label(i))) {
         points.push_back({word, member.index});
       }
@@ -118,6 +120,7 @@ Points consistent_points(const Roster& roster, const RingOptions& options) {
        winners_first(roster, Spelling::short_libmemcached, Tie::listed_first)) {
     Labels label(member.base + "-");
     for (std::uint32_t i = 0; i < 100; ++i) {
+      note_long_work(points.size());
       points.push_back({one_at_a_time(label(i)), member.index});
     }
   }
@@ -149,6 +152,7 @@ Points zcache_points(const Roster& roster, const RingOptions& /*options*/) {
   for (const ServerIndex index : roster.members) {
     Labels label("", std::string(":").append(roster.servers[index].identity()));
     for (std::uint32_t i = 0; i < roster.servers[index].capacity; ++i) {
+      note_long_work(points.size());
       points.push_back({sha1_prefix(label(i)), index});
     }
   }
@@ -174,6 +178,7 @@ Points light_cycle_points(const Roster& roster, const RingOptions& options) {
   std::vector<Point> points;
   points.reserve(size.points * writes.size());
   for (const ServerIndex index : writes) {
+    note_long_work();
     append_cycle_points(roster.servers[index].identity(), index, size.points,
                         cycle_seed(options.seed), points);
   }

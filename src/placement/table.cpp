@@ -4,6 +4,8 @@
 #include <bit>
 #include <numeric>
 
+#include "base/long_work.h"
+
 namespace gyre::placement {
 namespace {
 
@@ -22,6 +24,7 @@ std::vector<ServerIndex> preferences(std::span<const Point> points, std::size_t 
   std::vector<ServerIndex> lists(points.size() * width);
   const ServerIndex* next = list.data();
   for (std::size_t i = points.size(); i-- > 0;) {
+    note_long_work(i);
     ServerIndex* const own = &lists[i * width];
     own[0] = points[i].server;
     for (std::size_t rank = 1; rank < width; ++rank) {
@@ -49,13 +52,15 @@ void sort_points(std::vector<Point>& points) {
   }
   std::partial_sum(ends.begin(), ends.end(), ends.begin());
   std::vector<Point> sorted(points.size());
-  for (const Point& point : points) {
-    sorted[ends[point.value >> shift]++] = point;
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    note_long_work(i);
+    sorted[ends[points[i].value >> shift]++] = points[i];
   }
   const auto lower = [](const Point& a, const Point& b) { return a.value < b.value; };
   auto begin = sorted.begin();
-  for (const std::uint32_t offset : ends) {
-    const auto end = sorted.begin() + offset;
+  for (std::size_t pile = 0; pile < ends.size(); ++pile) {
+    note_long_work(pile);
+    const auto end = sorted.begin() + ends[pile];
     if (end - begin > 32) {
       std::stable_sort(begin, end, lower);
     } else {
@@ -92,6 +97,7 @@ Table Table::of_points(std::vector<Point> points, Search search, Scale scale, st
   table.owners_.reserve(lists.size() + width);
   // Gives a point the hashes up to `last` that no arc has yet.
   const auto extend = [&](std::size_t point, std::uint64_t last) {
+    note_long_work(point);
     const std::uint64_t position = last >= scale.last ? UINT64_MAX : (last + 1) * scale.unit - 1;
     if (table.lasts_.empty() || position > table.lasts_.back()) {
       table.lasts_.push_back(position);
@@ -120,6 +126,7 @@ void Table::build_index() {
   shift_ = 64 - bits;
   index_.resize(std::size_t{1} << bits);
   for (std::size_t arc = 0; arc + 1 < lasts_.size(); ++arc) {
+    note_long_work(arc);
     if (const std::size_t after = (lasts_[arc] >> shift_) + 1; after < index_.size()) {
       ++index_[after];
     }

@@ -141,8 +141,7 @@ Result<void> Cluster::check_targets() const {
   if (!ramping || targets.empty()) {
     return Ring::check(options_.placement);
   }
-  const Result<Ring> ring = Ring::build(targets, options_.placement);
-  return ring ? Result<void>() : ring.error();
+  return Ring::check(targets, options_.placement);
 }
 
 TimePoint Cluster::ejection_time(const Node& node, const EjectionPolicy& policy) const {

@@ -153,14 +153,20 @@ INSTANTIATE_TEST_SUITE_P(Schemes, EveryScheme, testing::ValuesIn(scheme_names())
                            return name;
                          });
 
+bool refused(const char* cause, const std::vector<Server>& servers,
+             const RingOptions& options = {}) {
+  return fails_with(Ring::build(servers, options), cause) &&
+         fails_with(Ring::check(servers, options), cause);
+}
+
 TEST(Ring, RefusesBadServerLists) {
   using List = std::vector<Server>;
-  EXPECT_TRUE(fails_with(Ring::build({}), "no servers"));
-  EXPECT_TRUE(fails_with(Ring::build(List{{"a:1", 0}}), "no server has capacity"));
-  EXPECT_TRUE(fails_with(Ring::build(List{{""}}), "empty address"));
-  EXPECT_TRUE(fails_with(Ring::build(List{{"a:1"}, {"a:1", 0}}), "duplicate server 'a:1'"));
-  EXPECT_TRUE(fails_with(Ring::build(List{{"a:1"}, {"b:1", 1, "a:1"}}), "duplicate name 'a:1'"));
-  EXPECT_TRUE(fails_with(Ring::build(equal_servers(65536)), "limit of 65535"));
+  EXPECT_TRUE(refused("no servers", {}));
+  EXPECT_TRUE(refused("no server has capacity", List{{"a:1", 0}}));
+  EXPECT_TRUE(refused("empty address", List{{""}}));
+  EXPECT_TRUE(refused("duplicate server 'a:1'", List{{"a:1"}, {"a:1", 0}}));
+  EXPECT_TRUE(refused("duplicate name 'a:1'", List{{"a:1"}, {"b:1", 1, "a:1"}}));
+  EXPECT_TRUE(refused("limit of 65535", equal_servers(65536)));
   const ServerIndex absent[] = {1};
   EXPECT_TRUE(fails_with(Ring::build(List{{"a:1"}}, {}, absent), "beyond the end"));
 }
@@ -181,10 +187,16 @@ TEST(Ring, RefusesOptionsThatDoNotFit) {
 
 TEST(Ring, RefusesTablesBeyondTheLimits) {
   const auto huge = equal_servers(2, UINT32_MAX);
-  EXPECT_TRUE(fails_with(Ring::build(huge, {.scheme = "zcache"}), "limit of 16777216"));
-  EXPECT_TRUE(fails_with(Ring::build(huge, {.scheme = "twemproxy-modula"}), "add up to more"));
-  EXPECT_TRUE(fails_with(Ring::build(equal_servers(5000), {.scheme = "light-cycle"}), "points"));
-  EXPECT_TRUE(fails_with(Ring::build(equal_servers(300), {.replicas = 300}), "fewer replicas"));
+  EXPECT_TRUE(refused("limit of 16777216", huge, {.scheme = "zcache"}));
+  EXPECT_TRUE(refused("add up to more", huge, {.scheme = "twemproxy-modula"}));
+  EXPECT_TRUE(refused("points", equal_servers(5000), {.scheme = "light-cycle"}));
+  EXPECT_TRUE(refused("fewer replicas", equal_servers(300), {.replicas = 300}));
+}
+
+TEST(Ring, CheckAcceptsWhatBuilds) {
+  for (const char* scheme : {"gyre", "ketama", "zcache", "light-cycle"}) {
+    EXPECT_TRUE(Ring::check(equal_servers(4), {.scheme = scheme, .replicas = 300})) << scheme;
+  }
 }
 
 TEST(Ring, SharesAllowForTheNarrowRangeOfCrc32) {
