@@ -20,8 +20,9 @@ class Pausing {
  private:
   static void pause_if_due() {
     thread_local TimePoint resumed_at;
-    if (Clock::now() - resumed_at > std::chrono::microseconds(100)) {
-      std::this_thread::sleep_for(std::chrono::microseconds(50));
+    if (Clock::now() - resumed_at > std::chrono::microseconds(20)) {
+      // The kernel's timer slack makes this about 50 microseconds.
+      std::this_thread::sleep_for(std::chrono::microseconds(1));
       resumed_at = Clock::now();
     }
   }
