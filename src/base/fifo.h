@@ -30,11 +30,15 @@ class Fifo {
   [[nodiscard]] const T& front() const { return items_[head_]; }
   T& back() { return (*this)[size_ - 1]; }
 
-  void push(T item) {
+  void push(T item) { append() = std::move(item); }
+
+  /// Adds a place that holds whatever it held last, for the caller to fill. For an item of many
+  /// small fields this is faster than `push`, whose copy waits for each of them to be stored.
+  T& append() {
     if (size_ == capacity_) [[unlikely]] {
       grow();
     }
-    (*this)[size_++] = std::move(item);
+    return (*this)[size_++];
   }
 
   T pop() {

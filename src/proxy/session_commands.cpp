@@ -146,11 +146,12 @@ void Session::take_request(const protocol::ClientCommand& parsed, std::unique_pt
   slot->charge = 0;
   slot->may_drop = command.verb == Verb::get;
   slot->serial = first_serial_ + order_.size();
+  // Before the copy: reading bytes that have only just been copied stalls the processor.
+  slot->hash = routing::hash_key(parsed.command.key);
   if (command.key.data() != slot->key.view().data()) {
     slot->key.assign(command.key);
   }
   command.key = slot->key.view();
-  slot->hash = routing::hash_key(command.key);
 
   if (parsed.action == Action::too_large) [[unlikely]] {
     const bool fits = parsed.skipped_bytes <= shard_.shared.engine.options().max_value_bytes;

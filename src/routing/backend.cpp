@@ -30,19 +30,20 @@ void Backend::transmit(const Command& command, Purpose purpose, Waiter* waiter, 
     context_.wake_at(context_.now + context_.settings.timeout * 9 / 10);
   }
   const bool reads = command.verb == Verb::get;
-  pending_.push({
-      .waiter = waiter,
-      .key = command.key,
-      .sent_at = context_.now,
-      .tag = tag,
-      .purpose = purpose,
-      .verb = command.verb,
-      .must_apply = reads ? command.ttl && !command.vivify
-                          : command.mode == Mode::set && !command.compare && !command.key.empty(),
-      .stores = command.verb == Verb::store || command.verb == Verb::arithmetic ||
-                command.vivify.has_value(),
-      .wastes_lease = reads && !command.asks_for(ask::lease | ask::cas),
-  });
+  Pending& pending = pending_.append();
+  pending.waiter = waiter;
+  pending.key = command.key;
+  pending.sent_at = context_.now;
+  pending.tag = tag;
+  pending.purpose = purpose;
+  pending.verb = command.verb;
+  pending.must_apply = reads
+                           ? command.ttl && !command.vivify
+                           : command.mode == Mode::set && !command.compare && !command.key.empty();
+  pending.stores =
+      command.verb == Verb::store || command.verb == Verb::arithmetic || command.vivify.has_value();
+  pending.wastes_lease = reads && !command.asks_for(ask::lease | ask::cas);
+  pending.left = false;
   flushes_in_flight_ += command.verb == Verb::flush ? 1 : 0;
   link_->send(command);
 }

@@ -48,6 +48,16 @@ class Request : public Hook<ByAge>, public Hook<InQueue> {
     std::size_t bytes = 0;
     bool admitted = false;
     std::uint8_t attempts = 0;
+
+    /// Field by field, which is several times faster than assigning a temporary.
+    void begin(TimePoint now) {
+      started = now;
+      handler = nullptr;
+      position.reset();
+      bytes = 0;
+      admitted = false;
+      attempts = 0;
+    }
   } progress;
 
  protected:

@@ -68,7 +68,7 @@ void Router::submit(std::span<Request* const> requests) {
 }
 
 void Router::accept(Request& request, std::optional<std::uint64_t> position) {
-  request.progress = {.started = context_.now};
+  request.progress.begin(context_.now);
   if (winding_up_) [[unlikely]] {
     context_.finish(request, {.outcome = Outcome::closed});
     return;
