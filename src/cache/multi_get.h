@@ -23,19 +23,23 @@ class MultiGet final : public detail::Operation<Lookups> {
   Lookups wait();
 
  private:
-  struct Key final : routing::Request {
-    void complete(const Reply& reply) override;
-    MultiGet* owner = nullptr;
-  };
-
   struct Share final : Job {
     void run_job() override;
+    MultiGet* owner = nullptr;
     Worker* worker = nullptr;
     std::vector<routing::Request*> requests;
+    /// The worker's own count, which spares each key an atomic operation.
+    std::size_t unfinished = 0;
   };
 
-  /// Returns whether there is anything to ask.
-  bool divide(bool blocking);
+  struct Key final : routing::Request {
+    Key();
+    void complete(const Reply& reply) override;
+    Share* share = nullptr;
+  };
+
+  /// Returns the shares that have keys.
+  std::vector<Share*> divide(bool blocking);
   void finish();
 
   Engine* engine_;
@@ -43,7 +47,7 @@ class MultiGet final : public detail::Operation<Lookups> {
   std::vector<Key> keys_;
   std::vector<Share> shares_;
   Lookups lookups_;
-  std::atomic<std::size_t> unfinished_{0};
+  std::atomic<std::size_t> unfinished_shares_{0};
   std::function<void(Lookups)> done_;
   Latch latch_;
 };
