@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <map>
 
 #include "cli/table.h"
 #include "config/values.h"
@@ -41,8 +42,25 @@ std::string notes_on(const ServerStatus& server) {
   note(server.journal_keys != 0, fmt::format("{} keys in its journal", server.journal_keys));
   note(server.needs_flush, "will be flushed before it returns");
   note(server.handing_over, "handing over keys");
-  note(!server.caveat.empty(), server.caveat);
   return config::join(notes, "; ");
+}
+
+/// Each once, since a whole fleet tends to share them.
+std::string format_caveats(const ClusterStatus& cluster) {
+  std::map<std::string, std::vector<std::string>> concerned;
+  for (const ServerStatus& server : cluster.servers) {
+    if (!server.caveat.empty()) {
+      concerned[server.caveat].push_back(server.address);
+    }
+  }
+  std::string text;
+  for (const auto& [caveat, addresses] : concerned) {
+    const std::size_t more = addresses.size() - 1;
+    text += printable(fmt::format("  {}{}: {}", addresses.front(),
+                                  more == 0 ? "" : fmt::format(" and {} more", more), caveat)) +
+            "\n";
+  }
+  return text;
 }
 
 std::string format_servers(const ClusterStatus& cluster) {
@@ -62,7 +80,7 @@ std::string format_servers(const ClusterStatus& cluster) {
                     fmt::format("{:.1f}%", 100 * server.share),
                     format_bar(server.share / largest, 10), notes_on(server)});
   }
-  return format_table("lllrrll", std::move(rows));
+  return format_table("lllrrll", std::move(rows)) + format_caveats(cluster);
 }
 
 std::string format_traffic(const admin::PoolSnapshot& pool) {

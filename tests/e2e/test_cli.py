@@ -127,6 +127,13 @@ def test_status_shows_servers_rates_and_where_a_key_lives(fleet, serve):
     assert proxy.command("status", "--key", "k").stdout.split() == ["main", *proxy.owners("k")]
 
 
+def test_status_gives_a_shared_caveat_once(fleet, serve):
+    servers = fleet(3, "-C")
+    text = serve(cluster_toml(servers)).command("status").stdout
+    assert f"{servers[0]} and 2 more: CAS is off" in text
+    assert text.count("CAS is off") == 1
+
+
 def test_status_fails_when_no_proxy_is_there(memcached, serve):
     proxy = serve(cluster_toml([memcached()]))
     proxy.stop()

@@ -78,6 +78,14 @@ def test_keys_and_names_stay_text_and_fit_a_phone(browser, memcached, serve):
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
 
 
+def test_it_gives_a_shared_caveat_once(browser, fleet, serve):
+    servers = fleet(3, "-C")
+    browser.get(f"http://{serve(cluster_toml(servers)).admin}/")
+    wait_for(lambda: texts(browser, ".caveat"))
+    caveat, = texts(browser, ".caveat")
+    assert caveat.startswith(f"{servers[0]} and 2 more: CAS is off")
+
+
 def test_it_asks_for_the_token(browser, memcached, serve):
     token = "0123456789abcdef"
     proxy = serve('admin_token_env = "T"\n' + cluster_toml([memcached()]),

@@ -150,12 +150,24 @@ function serverRow(server, index) {
     ),
     server.current !== server.target && rampNote(server),
     server.error && html('p', 'note bad', server.error),
-    server.caveat && html('p', 'note warn', server.caveat),
     server.journal_keys > 0 &&
       html('p', 'note quiet', `${compact(server.journal_keys)} keys in its journal`),
     server.needs_flush && html('p', 'note warn', 'will be flushed before it returns'),
     server.handing_over && html('p', 'note quiet', 'handing over keys'),
   )
+}
+
+/**
+ * Each once, since a whole fleet tends to share them.
+ * @param {Cluster} cluster
+ */
+function caveatNotes({ servers }) {
+  const caveats = new Set(servers.map((server) => server.caveat).filter(Boolean))
+  return [...caveats].map((caveat) => {
+    const [first, ...others] = servers.filter((server) => server.caveat === caveat)
+    const more = others.length > 0 ? ` and ${others.length} more` : ''
+    return html('p', 'caveat warn', `${first.address}${more}: ${caveat}`)
+  })
 }
 
 /** @param {Cluster} cluster */
@@ -199,6 +211,7 @@ function clusterCard(cluster) {
           html('p', 'quiet', `and ${entries.length - MAX_ROWS} more; gyre status lists all`),
       ),
     ),
+    ...caveatNotes(cluster),
   )
 }
 
