@@ -57,10 +57,12 @@ def test_every_key_stored_through_twemproxy_is_a_hit(converted, tmp_path, memcac
 def test_ejection_timeout_and_client_limit_are_honoured(fleet, serve):
     a, b = fleet(2)
     servers = [f"{a}:1", f"{b}:1"]
+    # The default hash, FNV, bunches short keys so closely that one server may own them all.
+    common = {"timeout": 300, "hash": "md5"}
     proxy = serve(
-        pool_yaml("ejects", "127.0.0.1:0", servers, timeout=300, auto_eject_hosts="true",
+        pool_yaml("ejects", "127.0.0.1:0", servers, **common, auto_eject_hosts="true",
                   server_failure_limit=1)
-        + pool_yaml("keeps", "127.0.0.1:0", servers, timeout=300, client_connections=1)
+        + pool_yaml("keeps", "127.0.0.1:0", servers, **common, client_connections=1)
         + pool_yaml("redis", "127.0.0.1:0", servers, redis="true"), name="n.yml")
     assert "pool redis is a Redis pool and is NOT served" in proxy.log
     key = next(key for key in map(str, range(100)) if proxy.owners(key) == [a.address])
