@@ -44,45 +44,81 @@ Result<std::size_t> table_width(std::size_t arcs, std::size_t candidates, std::s
   return width;
 }
 
-std::uint32_t slot_count(const RingOptions& options) {
-  return options.slots != 0 ? options.slots : default_slots;
-}
-
 /// A server with a tiny weight may have no points.
-Result<std::size_t> table_width(const std::vector<placement::Point>& points, const Roster& roster,
-                                const RingOptions& options) {
+std::size_t servers_with_points(const std::vector<placement::Point>& points, const Roster& roster) {
   std::vector<char> has_point(roster.servers.size());
   for (const placement::Point& point : points) {
     has_point[point.server] = 1;
   }
-  return table_width(points.size(), std::count(has_point.begin(), has_point.end(), 1),
-                     options.replicas);
+  return std::count(has_point.begin(), has_point.end(), 1);
 }
 
-Result<Table> slot_table(const Roster& roster, const RingOptions& options,
-                         const std::vector<bool>& away) {
-  std::vector<ServerIndex> entrants = roster.members;
-  std::erase_if(entrants, [&](ServerIndex index) { return away[index]; });
-  const std::uint32_t slots = slot_count(options);
-  const auto width = table_width(slots, entrants.size(), options.replicas);
+std::uint32_t slot_count(const RingOptions& options) {
+  return options.slots != 0 ? options.slots : default_slots;
+}
+
+/// What a table is built from, absent servers left out. Building from it cannot fail.
+struct Draft {
+  const Scheme* scheme = nullptr;
+  Roster roster;
+  /// For a scheme of slots.
+  std::vector<ServerIndex> entrants{};
+  /// For a scheme of points.
+  std::vector<placement::Point> points{};
+  std::size_t width = 0;
+};
+
+Result<Draft> draft_table(std::span<const Server> servers, const RingOptions& options,
+                          std::span<const ServerIndex> absent) {
+  if (const auto checked = Ring::check(options); !checked) {
+    return checked.error();
+  }
+  auto roster = Roster::of(servers);
+  if (!roster) {
+    return roster.error();
+  }
+  std::vector<bool> away(servers.size());
+  for (const ServerIndex index : absent) {
+    if (index >= servers.size()) {
+      return Error{Errc::invalid_argument, "absent server " + std::to_string(index) +
+                                               " is beyond the end of the server list"};
+    }
+    away[index] = true;
+  }
+
+  Draft draft{.scheme = placement::scheme_named(options.scheme), .roster = *std::move(roster)};
+  std::size_t arcs = 0;
+  std::size_t candidates = 0;
+  if (draft.scheme->points == nullptr) {
+    draft.entrants = draft.roster.members;
+    std::erase_if(draft.entrants, [&](ServerIndex index) { return away[index]; });
+    arcs = slot_count(options);
+    candidates = draft.entrants.size();
+  } else {
+    auto points = draft.scheme->points(draft.roster, options);
+    if (!points) {
+      return points.error();
+    }
+    draft.points = *std::move(points);
+    std::erase_if(draft.points, [&](const placement::Point& point) { return away[point.server]; });
+    arcs = draft.points.size();
+    candidates = servers_with_points(draft.points, draft.roster);
+  }
+  const auto width = table_width(arcs, candidates, options.replicas);
   if (!width) {
     return width.error();
   }
-  return Table::of_slots(placement::run_race(roster.servers, entrants, slots, *width), *width);
+  draft.width = *width;
+  return draft;
 }
 
-Result<Table> point_table(const Scheme& scheme, const Roster& roster, const RingOptions& options,
-                          const std::vector<bool>& away, placement::Scale scale) {
-  auto points = scheme.points(roster, options);
-  if (!points) {
-    return points.error();
+Table build_table(Draft draft, const RingOptions& options, placement::Scale scale) {
+  if (draft.scheme->points == nullptr) {
+    return Table::of_slots(
+        placement::run_race(draft.roster.servers, draft.entrants, slot_count(options), draft.width),
+        draft.width);
   }
-  std::erase_if(*points, [&](const placement::Point& point) { return away[point.server]; });
-  const auto width = table_width(*points, roster, options);
-  if (!width) {
-    return width.error();
-  }
-  return Table::of_points(*std::move(points), scheme.search, scale, *width);
+  return Table::of_points(std::move(draft.points), draft.scheme->search, scale, draft.width);
 }
 
 /// The default scheme's batch, in one pass. Its hash is cheap enough for a second pass, or a call
@@ -112,52 +148,19 @@ Ring::Ring(std::shared_ptr<const Impl> impl) : impl_(std::move(impl)) {}
 
 Result<Ring> Ring::build(std::span<const Server> servers, const RingOptions& options,
                          std::span<const ServerIndex> absent) {
-  if (const auto checked = check(options); !checked) {
-    return checked.error();
+  auto draft = draft_table(servers, options, absent);
+  if (!draft) {
+    return draft.error();
   }
-  const auto roster = Roster::of(servers);
-  if (!roster) {
-    return roster.error();
-  }
-  std::vector<bool> away(servers.size());
-  for (const ServerIndex index : absent) {
-    if (index >= servers.size()) {
-      return Error{Errc::invalid_argument, "absent server " + std::to_string(index) +
-                                               " is beyond the end of the server list"};
-    }
-    away[index] = true;
-  }
-  const Scheme& scheme = *placement::scheme_named(options.scheme);
-  Circle circle = circle_for(scheme, *roster, options);
-  auto table = scheme.points == nullptr
-                   ? slot_table(*roster, options, away)
-                   : point_table(scheme, *roster, options, away, circle.scale());
-  if (!table) {
-    return table.error();
-  }
+  Circle circle = circle_for(*draft->scheme, draft->roster, options);
+  Table table = build_table(*std::move(draft), options, circle.scale());
   return Ring(std::make_shared<Impl>(
-      Impl{*std::move(table), std::move(circle), {servers.begin(), servers.end()}}));
+      Impl{std::move(table), std::move(circle), {servers.begin(), servers.end()}}));
 }
 
 Result<void> Ring::check(std::span<const Server> servers, const RingOptions& options) {
-  if (const auto checked = check(options); !checked) {
-    return checked.error();
-  }
-  const auto roster = Roster::of(servers);
-  if (!roster) {
-    return roster.error();
-  }
-  const Scheme& scheme = *placement::scheme_named(options.scheme);
-  if (scheme.points == nullptr) {
-    const auto width = table_width(slot_count(options), roster->members.size(), options.replicas);
-    return width ? Result<void>() : width.error();
-  }
-  const auto points = scheme.points(*roster, options);
-  if (!points) {
-    return points.error();
-  }
-  const auto width = table_width(*points, *roster, options);
-  return width ? Result<void>() : width.error();
+  const auto draft = draft_table(servers, options, {});
+  return draft ? Result<void>() : draft.error();
 }
 
 const Server& Ring::owner_of(std::string_view key) const noexcept {
