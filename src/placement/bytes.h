@@ -31,8 +31,8 @@ inline std::size_t padded_blocks(std::string_view message) noexcept {
 
 /// Stores the little-endian words of one such block, `stride` apart, over zeros. The length is left
 /// to the caller.
-inline void spread_block(std::string_view message, std::size_t block, std::uint32_t* words,
-                         std::size_t stride) noexcept {
+inline void load_block(std::string_view message, std::size_t block, std::uint32_t* words,
+                       std::size_t stride) noexcept {
   if (block * 64 > message.size()) {
     return;
   }

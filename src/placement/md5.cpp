@@ -17,19 +17,20 @@ constexpr std::uint32_t md5_sines[64] = {
     0x289b7ec6, 0xeaa127fa, 0xd4ef3085, 0x04881d05, 0xd9d4d039, 0xe6db99e5, 0x1fa27cf8, 0xc4ac5665,
     0xf4292244, 0x432aff97, 0xab9423a7, 0xfc93a039, 0x655b59c3, 0x8f0ccc92, 0xffeff47d, 0x85845dd1,
     0x6fa87e4f, 0xfe2ce6e0, 0xa3014314, 0x4e0811a1, 0xf7537e82, 0xbd3af235, 0x2ad7d2bb, 0xeb86d391};
-constexpr int md5_turns[4][4] = {{7, 12, 17, 22}, {5, 9, 14, 20}, {4, 11, 16, 23}, {6, 10, 15, 21}};
+constexpr int md5_rotations[4][4] = {
+    {7, 12, 17, 22}, {5, 9, 14, 20}, {4, 11, 16, 23}, {6, 10, 15, 21}};
 constexpr std::uint32_t md5_start[4] = {0x67452301, 0xefcdab89, 0x98badcfe, 0x10325476};
 
 /// Stops the compiler from regrouping a sum, which would put more of it on the critical path.
 template <typename Word>
-[[gnu::always_inline]] inline void settle(Word& sum) {
+[[gnu::always_inline]] inline void keep_order(Word& sum) {
   if constexpr (sizeof(Word) == sizeof(std::uint32_t)) {
     asm("" : "+r"(sum));
   }
 }
 
 /// One block of `Ways` messages, or of that many vectors of messages. Each step waits for the one
-/// before, so only independent ways keep the processor busy.
+/// before, so only independent messages keep the processor busy.
 template <typename Word, std::size_t Ways>
 [[gnu::always_inline]] inline void md5_compress(Word (&state)[4][Ways],
                                                 const Word (&block)[16][Ways]) {
@@ -57,19 +58,19 @@ template <typename Word, std::size_t Ways>
       sum += c & ~d;
     }
     Word c_xor_d = c ^ d;
-    settle(sum);
+    keep_order(sum);
     if (round == 0) {
       sum += d ^ (b & c_xor_d);
     } else if (round == 1) {
       sum += b & d;
     } else if (round == 2) {
-      settle(c_xor_d);
+      keep_order(c_xor_d);
       sum += b ^ c_xor_d;
     } else {
       sum += c ^ (b | ~d);
     }
-    const int turn = md5_turns[round][step % 4];
-    a = b + ((sum << turn) | (sum >> (32 - turn)));
+    const int rotation = md5_rotations[round][step % 4];
+    a = b + ((sum << rotation) | (sum >> (32 - rotation)));
   }
 #pragma GCC unroll 16
   for (std::size_t i = 0; i < 4 * Ways; ++i) {
@@ -80,7 +81,7 @@ template <typename Word, std::size_t Ways>
 /// Writes a block with its padding over zeros, one word every `stride`.
 [[gnu::always_inline]] inline void md5_fill(std::string_view message, std::size_t block,
                                             std::uint32_t* words, std::size_t stride) {
-  spread_block(message, block, words, stride);
+  load_block(message, block, words, stride);
   if (block + 1 == padded_blocks(message)) {
     const std::uint64_t bits = std::uint64_t{message.size()} * 8;
     words[14 * stride] = static_cast<std::uint32_t>(bits);

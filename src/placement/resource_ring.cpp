@@ -4,7 +4,7 @@
 #include <iterator>
 #include <numeric>
 
-#include "placement/light_cycle.h"
+#include "placement/light_cycle_rules.h"
 
 namespace gyre {
 namespace {
@@ -13,13 +13,13 @@ using placement::CycleSize;
 
 constexpr auto by_position = [](const auto& a, const auto& b) { return a.position < b.position; };
 
-Result<void> check_cycle(std::size_t count, std::uint64_t each) {
+Result<void> check_limits(std::size_t count, std::uint64_t each) {
   if (count > servers_max || count * each > points_max) {
     return Error{Errc::invalid_argument,
                  std::to_string(count) + " resources with " + std::to_string(each) +
-                     " points each pass the limit of " + std::to_string(servers_max) +
+                     " points each are over the limit of " + std::to_string(servers_max) +
                      " resources or " + std::to_string(points_max) +
-                     " points; set size to the number expected, and fewer replicas"};
+                     " points; set size to the number expected, and use fewer replicas"};
   }
   return {};
 }
@@ -58,7 +58,7 @@ Result<void> IdRing::add(std::string_view id) {
   const std::size_t count = std::max<std::size_t>(ids_.size(), owner + std::size_t{1});
   const bool outgrown = count > settings_.size;
   if (auto fits =
-          check_cycle(count, outgrown ? CycleSize::rebalanced(count).points : settings_.replicas);
+          check_limits(count, outgrown ? CycleSize::rebalanced(count).points : settings_.replicas);
       !fits) {
     return fits;
   }
@@ -103,15 +103,15 @@ Result<void> IdRing::rebalance() {
 }
 
 Result<void> IdRing::rebalance(std::uint32_t size, std::uint32_t replicas) {
-  if (auto fits = check_cycle(ids_.size(), replicas); !fits) {
+  if (auto fits = check_limits(ids_.size(), replicas); !fits) {
     return fits;
   }
-  std::vector<std::uint32_t> writes(ids_.size());
-  std::iota(writes.begin(), writes.end(), 0);
-  std::stable_sort(writes.begin(), writes.end(), [&](std::uint32_t a, std::uint32_t b) {
-    return placement::rewrite_rank(ids_[a]) < placement::rewrite_rank(ids_[b]);
+  std::vector<std::uint32_t> order(ids_.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](std::uint32_t a, std::uint32_t b) {
+    return placement::rebalance_order(ids_[a]) < placement::rebalance_order(ids_[b]);
   });
-  marks_ = marks_of(writes, replicas);
+  marks_ = marks_of(order, replicas);
   settings_.size = size;
   settings_.replicas = replicas;
   return {};

@@ -4,30 +4,16 @@
 #include <array>
 
 #include "base/long_work.h"
-#include "placement/light_cycle.h"
-#include "placement/race.h"
+#include "placement/circle.h"
 #include "placement/scheme.h"
 
 namespace gyre {
 namespace {
 
 using placement::Circle;
-using placement::Roster;
 using placement::Scheme;
+using placement::ServerSet;
 using placement::Table;
-
-constexpr std::uint32_t default_slots = 1 << 18;
-
-Circle circle_for(const Scheme& scheme, const Roster& roster, const RingOptions& options) {
-  const bool seeded = scheme.hash == Circle::Hash::light_cycle;
-  return Circle({
-      .hash = scheme.hash,
-      .word = placement::find_word_hash(options.hash.empty() ? scheme.word_hash : options.hash),
-      .modulus = scheme.modular ? static_cast<std::uint32_t>(roster.total_capacity) : 0,
-      .seed = seeded ? placement::cycle_seed(options.seed) : 0,
-      .tag = options.hash_tag,
-  });
-}
 
 /// How many owners each of `arcs` gets.
 Result<std::size_t> table_width(std::size_t arcs, std::size_t candidates, std::size_t replicas) {
@@ -45,88 +31,88 @@ Result<std::size_t> table_width(std::size_t arcs, std::size_t candidates, std::s
 }
 
 /// A server with a tiny weight may have no points.
-std::size_t servers_with_points(const std::vector<placement::Point>& points, const Roster& roster) {
-  std::vector<char> has_point(roster.servers.size());
+std::size_t servers_with_points(const std::vector<placement::Point>& points, const ServerSet& set) {
+  std::vector<char> has_point(set.servers.size());
   for (const placement::Point& point : points) {
     has_point[point.server] = 1;
   }
   return std::count(has_point.begin(), has_point.end(), 1);
 }
 
-std::uint32_t slot_count(const RingOptions& options) {
-  return options.slots != 0 ? options.slots : default_slots;
-}
-
-/// What a table is built from, absent servers left out. Building from it cannot fail.
-struct Draft {
+/// What a table is built from, with absent servers left out. Building from it cannot fail.
+struct TablePlan {
   const Scheme* scheme = nullptr;
-  Roster roster;
+  ServerSet set;
   /// For a scheme of slots.
-  std::vector<ServerIndex> entrants{};
+  std::uint32_t slots = 0;
+  std::vector<ServerIndex> candidates{};
   /// For a scheme of points.
   std::vector<placement::Point> points{};
   std::size_t width = 0;
 };
 
-Result<Draft> draft_table(std::span<const Server> servers, const RingOptions& options,
-                          std::span<const ServerIndex> absent) {
+Result<TablePlan> plan_table(std::span<const Server> servers, const RingOptions& options,
+                             std::span<const ServerIndex> absent) {
   if (const auto checked = Ring::check(options); !checked) {
     return checked.error();
   }
-  auto roster = Roster::of(servers);
-  if (!roster) {
-    return roster.error();
+  auto set = ServerSet::of(servers);
+  if (!set) {
+    return set.error();
   }
-  std::vector<bool> away(servers.size());
+  std::vector<bool> is_absent(servers.size());
   for (const ServerIndex index : absent) {
     if (index >= servers.size()) {
       return Error{Errc::invalid_argument, "absent server " + std::to_string(index) +
                                                " is beyond the end of the server list"};
     }
-    away[index] = true;
+    is_absent[index] = true;
   }
 
-  Draft draft{.scheme = placement::scheme_named(options.scheme), .roster = *std::move(roster)};
+  TablePlan plan{.scheme = placement::scheme_named(options.scheme), .set = *std::move(set)};
   std::size_t arcs = 0;
   std::size_t candidates = 0;
-  if (draft.scheme->points == nullptr) {
-    draft.entrants = draft.roster.members;
-    std::erase_if(draft.entrants, [&](ServerIndex index) { return away[index]; });
-    arcs = slot_count(options);
-    candidates = draft.entrants.size();
+  if (plan.scheme->points == nullptr) {
+    plan.candidates = plan.set.with_capacity;
+    std::erase_if(plan.candidates, [&](ServerIndex index) { return is_absent[index]; });
+    plan.slots = options.slots != 0 ? options.slots : plan.scheme->slots.default_count;
+    arcs = plan.slots;
+    candidates = plan.candidates.size();
   } else {
-    auto points = draft.scheme->points(draft.roster, options);
+    auto points = plan.scheme->points(plan.set, options);
     if (!points) {
       return points.error();
     }
-    draft.points = *std::move(points);
-    std::erase_if(draft.points, [&](const placement::Point& point) { return away[point.server]; });
-    arcs = draft.points.size();
-    candidates = servers_with_points(draft.points, draft.roster);
+    plan.points = *std::move(points);
+    std::erase_if(plan.points,
+                  [&](const placement::Point& point) { return is_absent[point.server]; });
+    arcs = plan.points.size();
+    candidates = servers_with_points(plan.points, plan.set);
   }
   const auto width = table_width(arcs, candidates, options.replicas);
   if (!width) {
     return width.error();
   }
-  draft.width = *width;
-  return draft;
+  plan.width = *width;
+  return plan;
 }
 
-Table build_table(Draft draft, const RingOptions& options, placement::Scale scale) {
-  if (draft.scheme->points == nullptr) {
+Table build_table(TablePlan plan, placement::Scale scale) {
+  if (plan.scheme->points == nullptr) {
     return Table::of_slots(
-        placement::run_race(draft.roster.servers, draft.entrants, slot_count(options), draft.width),
-        draft.width);
+        plan.scheme->slots.owners(plan.set.servers, plan.candidates, plan.slots, plan.width),
+        plan.width);
   }
-  return Table::of_points(std::move(draft.points), draft.scheme->search, scale, draft.width);
+  return Table::of_points(std::move(plan.points), plan.scheme->search, scale, plan.width);
 }
 
-/// The default scheme's batch, in one pass. Its hash is cheap enough for a second pass, or a call
-/// per key, to show.
-[[gnu::flatten]] void find_plainly(Table::Slots slots, std::span<const std::string_view> keys,
-                                   std::span<const ServerIndex>* owners) noexcept {
+/// Looks up a batch in one pass. XXH3 is so cheap that a second pass, or a call for each key, would
+/// add noticeably to the time. Inlined into its caller, the loop takes more instructions.
+[[gnu::flatten, gnu::noinline]] void find_in_slots(Table::Slots slots,
+                                                   std::span<const std::string_view> keys,
+                                                   std::span<const ServerIndex>* owners) noexcept {
   for (const std::string_view key : keys) {
-    const auto found = slots.at(Circle::plain_position(key));
+    const auto found = slots.at(placement::xxh3_position(key));
     __builtin_prefetch(found.data());
     *owners++ = found;
   }
@@ -148,19 +134,19 @@ Ring::Ring(std::shared_ptr<const Impl> impl) : impl_(std::move(impl)) {}
 
 Result<Ring> Ring::build(std::span<const Server> servers, const RingOptions& options,
                          std::span<const ServerIndex> absent) {
-  auto draft = draft_table(servers, options, absent);
-  if (!draft) {
-    return draft.error();
+  auto plan = plan_table(servers, options, absent);
+  if (!plan) {
+    return plan.error();
   }
-  Circle circle = circle_for(*draft->scheme, draft->roster, options);
-  Table table = build_table(*std::move(draft), options, circle.scale());
+  Circle circle(plan->scheme->key_hash(plan->set, options), options.hash_tag);
+  Table table = build_table(*std::move(plan), circle.scale());
   return Ring(std::make_shared<Impl>(
       Impl{std::move(table), std::move(circle), {servers.begin(), servers.end()}}));
 }
 
 Result<void> Ring::check(std::span<const Server> servers, const RingOptions& options) {
-  const auto draft = draft_table(servers, options, {});
-  return draft ? Result<void>() : draft.error();
+  const auto plan = plan_table(servers, options, {});
+  return plan ? Result<void>() : plan.error();
 }
 
 const Server& Ring::owner_of(std::string_view key) const noexcept {
@@ -174,8 +160,8 @@ std::span<const ServerIndex> Ring::owners_of(std::string_view key) const noexcep
 void Ring::owners_of(std::span<const std::string_view> keys,
                      std::span<std::span<const ServerIndex>> owners) const noexcept {
   const Table& table = impl_->table;
-  if (impl_->circle.is_plain()) {  // Only the `gyre` scheme's circle can be, and it has slots.
-    return find_plainly(table.slots(), keys, owners.data());
+  if (impl_->circle.is_xxh3() && table.has_slots()) {
+    return find_in_slots(table.slots(), keys, owners.data());
   }
   std::array<std::uint64_t, 64> positions;
   for (std::size_t done = 0; done < keys.size(); done += positions.size()) {

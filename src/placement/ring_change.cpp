@@ -9,7 +9,7 @@
 namespace gyre {
 namespace {
 
-/// Puts a fraction within 0.1 of a percentage point, 19 times in 20.
+/// Enough keys to measure a fraction within 0.1 of a percentage point, 19 times in 20.
 constexpr std::size_t sample_size = std::size_t{1} << 20;
 
 std::vector<RingChange::Side> sides_of(const Ring& ring) {
@@ -25,7 +25,7 @@ std::vector<RingChange::Side> sides_of(const Ring& ring) {
   return sides;
 }
 
-/// For each new server, its index among the old ones, or a fresh index after them.
+/// For each new server, its index among the old ones, or an unused index after them.
 std::vector<std::size_t> match_servers(std::span<const Server> before,
                                        std::span<const Server> after) {
   constexpr std::size_t unmatched = SIZE_MAX;
@@ -46,17 +46,17 @@ std::vector<std::size_t> match_servers(std::span<const Server> before,
       }
     }
   }
-  std::size_t fresh = before.size();
+  std::size_t unused = before.size();
   for (std::size_t& member : members) {
-    member = member == unmatched ? fresh++ : member;
+    member = member == unmatched ? unused++ : member;
   }
   return members;
 }
 
-/// Adds up what happens to stretches of keys.
-class Tally {
+/// Adds up what happens to ranges of keys.
+class MoveCounter {
  public:
-  Tally(RingChange& change, std::vector<std::size_t> member_of_new)
+  MoveCounter(RingChange& change, std::vector<std::size_t> member_of_new)
       : change_(change),
         member_of_new_(std::move(member_of_new)),
         last_owned_(change.members.size()) {}
@@ -65,15 +65,16 @@ class Tally {
     if (const std::size_t to = member_of_new_[after[0]]; to != before[0]) {
       flows_[std::uint64_t{before[0]} << 32 | to] += keys;
     }
-    ++stretch_;
+    ++range_;
     for (const ServerIndex owner : before) {
-      last_owned_[owner] = stretch_;
+      last_owned_[owner] = range_;
     }
-    const auto fresh = std::count_if(after.begin(), after.end(), [&](ServerIndex owner) {
-      return last_owned_[member_of_new_[owner]] != stretch_;
+    const auto new_owners = std::count_if(after.begin(), after.end(), [&](ServerIndex owner) {
+      return last_owned_[member_of_new_[owner]] != range_;
     });
-    change_.copies_moved += keys * static_cast<double>(fresh) / static_cast<double>(after.size());
-    change_.all_owners_changed += fresh == std::ssize(after) ? keys : 0;
+    change_.copies_moved +=
+        keys * static_cast<double>(new_owners) / static_cast<double>(after.size());
+    change_.all_owners_changed += new_owners == std::ssize(after) ? keys : 0;
   }
 
   [[nodiscard]] std::vector<RingChange::Flow> flows() const {
@@ -92,30 +93,30 @@ class Tally {
   RingChange& change_;
   std::vector<std::size_t> member_of_new_;
   std::unordered_map<std::uint64_t, double> flows_;
-  std::size_t stretch_ = 0;
-  std::vector<std::size_t> last_owned_;  ///< The latest stretch that each member owned before.
+  std::size_t range_ = 0;
+  std::vector<std::size_t> last_owned_;  ///< The latest range that each member owned before.
 };
 
 std::uint64_t last_of_arc(const Ring& ring, std::size_t arc) {
   return arc + 1 < ring.arc_count() ? ring.arc(arc + 1).first - 1 : UINT64_MAX;
 }
 
-void tally_arcs(const Ring& before, const Ring& after, Tally& tally) {
+void count_by_arcs(const Ring& before, const Ring& after, MoveCounter& counter) {
   std::size_t old_arc = 0;
   std::size_t new_arc = 0;
   for (std::uint64_t first = 0; old_arc < before.arc_count();) {
     const std::uint64_t old_last = last_of_arc(before, old_arc);
     const std::uint64_t new_last = last_of_arc(after, new_arc);
     const std::uint64_t last = std::min(old_last, new_last);
-    tally.add(before.arc(old_arc).owners, after.arc(new_arc).owners,
-              (static_cast<double>(last - first) + 1) * 0x1p-64);
+    counter.add(before.arc(old_arc).owners, after.arc(new_arc).owners,
+                (static_cast<double>(last - first) + 1) * 0x1p-64);
     old_arc += last == old_last ? 1 : 0;
     new_arc += last == new_last ? 1 : 0;
     first = last + 1;
   }
 }
 
-void tally_sample(const Ring& before, const Ring& after, Tally& tally) {
+void count_by_sample(const Ring& before, const Ring& after, MoveCounter& counter) {
   constexpr std::size_t batch = 256;
   constexpr std::size_t key_size = 12;
   // None of these is likely to be a hash tag.
@@ -136,7 +137,7 @@ void tally_sample(const Ring& before, const Ring& after, Tally& tally) {
     before.owners_of(keys, old_owners);
     after.owners_of(keys, new_owners);
     for (std::size_t i = 0; i < batch; ++i) {
-      tally.add(old_owners[i], new_owners[i], 1.0 / sample_size);
+      counter.add(old_owners[i], new_owners[i], 1.0 / sample_size);
     }
   }
 }
@@ -164,14 +165,14 @@ RingChange compare(const Ring& before, const Ring& after) {
     member.after = std::move(new_sides[i]);
   }
 
-  Tally tally(change, member_of_new);
+  MoveCounter counter(change, member_of_new);
   if (before.circle() == after.circle()) {
-    tally_arcs(before, after, tally);
+    count_by_arcs(before, after, counter);
   } else {
-    tally_sample(before, after, tally);
+    count_by_sample(before, after, counter);
     change.sampled_keys = sample_size;
   }
-  change.flows = tally.flows();
+  change.flows = counter.flows();
   for (const auto& [from, to, keys] : change.flows) {
     change.moved += keys;
     change.members[from].lost += keys;

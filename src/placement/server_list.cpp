@@ -132,12 +132,12 @@ Result<std::vector<Server>> parse_server_lines(std::string_view text, std::strin
     if (const auto checked = check != nullptr ? check(*server) : Result<void>(); !checked) {
       return refuse(checked.error().message);
     }
-    if (const auto [at, fresh] = address_lines.emplace(folded_address(server->address), line);
-        !fresh) {
+    if (const auto [at, is_new] = address_lines.emplace(folded_address(server->address), line);
+        !is_new) {
       return refuse("duplicate server " + quote(server->address) + ", already on line " +
                     std::to_string(at->second) + "; list it once, with a larger capacity");
     }
-    if (const auto [at, fresh] = name_lines.emplace(server->identity(), line); !fresh) {
+    if (const auto [at, is_new] = name_lines.emplace(server->identity(), line); !is_new) {
       return refuse("duplicate name " + quote(server->identity()) + ", already on line " +
                     std::to_string(at->second) + "; give each server its own");
     }

@@ -37,7 +37,7 @@ std::uint64_t sha1_prefix(std::string_view message) noexcept {
   const std::size_t blocks = padded_blocks(message);
   for (std::size_t block = 0; block < blocks; ++block) {
     std::array<std::uint32_t, 16> words{};
-    spread_block(message, block, words.data(), 1);
+    load_block(message, block, words.data(), 1);
     for (std::uint32_t& word : words) {
       word = __builtin_bswap32(word);
     }

@@ -12,7 +12,7 @@ namespace {
 /// For each point, the first `width` distinct servers from there on, wrapping at the end.
 ///
 /// Each list is made from the next one, so a server with few points costs no long walks.
-std::vector<ServerIndex> preferences(std::span<const Point> points, std::size_t width) {
+std::vector<ServerIndex> owner_lists(std::span<const Point> points, std::size_t width) {
   std::vector<ServerIndex> list;
   std::vector<bool> taken(servers_max);
   for (std::size_t i = 0; list.size() < width; ++i) {
@@ -43,10 +43,10 @@ void sort_points(std::vector<Point>& points) {
   for (const Point& point : points) {
     all_bits |= point.value;
   }
-  // Points are hashes, so dealing them out by their top bits leaves a few to sort in each pile.
-  const int pile_bits = std::max(1, static_cast<int>(std::bit_width(points.size() / 4)));
-  const int shift = std::max(0, static_cast<int>(std::bit_width(all_bits)) - pile_bits);
-  std::vector<std::uint32_t> ends((std::size_t{1} << pile_bits) + 1);
+  // Points are hashes, so grouping them by their top bits leaves few to sort in each bucket.
+  const int bucket_bits = std::max(1, static_cast<int>(std::bit_width(points.size() / 4)));
+  const int shift = std::max(0, static_cast<int>(std::bit_width(all_bits)) - bucket_bits);
+  std::vector<std::uint32_t> ends((std::size_t{1} << bucket_bits) + 1);
   for (const Point& point : points) {
     ++ends[(point.value >> shift) + 1];
   }
@@ -58,9 +58,9 @@ void sort_points(std::vector<Point>& points) {
   }
   const auto lower = [](const Point& a, const Point& b) { return a.value < b.value; };
   auto begin = sorted.begin();
-  for (std::size_t pile = 0; pile < ends.size(); ++pile) {
-    note_long_work(pile);
-    const auto end = sorted.begin() + ends[pile];
+  for (std::size_t bucket = 0; bucket < ends.size(); ++bucket) {
+    note_long_work(bucket);
+    const auto end = sorted.begin() + ends[bucket];
     if (end - begin > 32) {
       std::stable_sort(begin, end, lower);
     } else {
@@ -89,7 +89,7 @@ Table Table::of_points(std::vector<Point> points, Search search, Scale scale, st
   if (!forward) {
     std::reverse(points.begin(), points.end());
   }
-  const std::vector<ServerIndex> lists = preferences(points, width);
+  const std::vector<ServerIndex> lists = owner_lists(points, width);
 
   Table table;
   table.width_ = width;
@@ -134,7 +134,7 @@ void Table::build_index() {
   std::partial_sum(index_.begin(), index_.end(), index_.begin());
 }
 
-std::size_t Table::find_in_crowd(std::uint64_t position, std::size_t from) const noexcept {
+std::size_t Table::search_bucket(std::uint64_t position, std::size_t from) const noexcept {
   const std::size_t next = (position >> shift_) + 1;
   const std::size_t to = next < index_.size() ? index_[next] : lasts_.size() - 1;
   return std::lower_bound(&lasts_[from], &lasts_[to], position) - lasts_.data();

@@ -9,7 +9,7 @@
 
 namespace gyre::placement {
 
-/// A server's mark on the circle.
+/// A hash value that belongs to a server.
 struct Point {
   std::uint64_t value = 0;
   ServerIndex server = 0;
@@ -30,10 +30,10 @@ struct Scale {
   std::uint64_t last = UINT64_MAX;
 };
 
-/// The circle cut into arcs, each with the same number of owners. Every scheme ends up as one.
+/// The lookup table of every scheme: the circle cut into arcs, each with `width` owners.
 class Table {
  public:
-  /// A table of slots in few enough words for a loop to keep in registers.
+  /// A view of a table of slots, small enough for a loop to keep in registers.
   struct Slots {
     const ServerIndex* owners;
     std::size_t width;
@@ -51,7 +51,10 @@ class Table {
   /// given first.
   static Table of_points(std::vector<Point> points, Search search, Scale scale, std::size_t width);
 
-  /// Only for a table from `of_slots`.
+  /// Whether the table is from `of_slots`.
+  [[nodiscard]] bool has_slots() const noexcept { return index_.empty(); }
+
+  /// Only if `has_slots`.
   [[nodiscard]] Slots slots() const noexcept { return {owners_.data(), width_, shift_}; }
 
   [[nodiscard]] std::size_t find(std::uint64_t position) const noexcept {
@@ -63,7 +66,7 @@ class Table {
     arc = index_[arc];
     arc += position > lasts_[arc] ? 1 : 0;
     arc += position > lasts_[arc] ? 1 : 0;
-    return position > lasts_[arc] ? find_in_crowd(position, arc) : arc;
+    return position > lasts_[arc] ? search_bucket(position, arc) : arc;
   }
 
   /// Starts to load what `find` and then `owners` will read first. Unless it is inlined, GCC sees
@@ -92,7 +95,7 @@ class Table {
  private:
   Table() = default;
   void build_index();
-  [[nodiscard]] std::size_t find_in_crowd(std::uint64_t position, std::size_t from) const noexcept;
+  [[nodiscard]] std::size_t search_bucket(std::uint64_t position, std::size_t from) const noexcept;
 
   unsigned shift_ = 63;
   std::size_t width_ = 1;

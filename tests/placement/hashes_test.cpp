@@ -3,9 +3,9 @@
 #include <cstring>
 
 #include "placement/fleets.h"
+#include "placement/hash32.h"
 #include "placement/md5.h"
 #include "placement/sha1.h"
-#include "placement/word_hashes.h"
 
 namespace gyre::test {
 namespace {
@@ -64,8 +64,8 @@ TEST(Hashes, GiveTwemproxysValues) {
       {"hsieh", 0xe4fc1670, 0x9854ed50},   {"jenkins", 0x19777af6, 0x5b232dbc}};
   EXPECT_EQ(hash_names().size(), std::size(known));
   for (const auto& [name, digits, accented] : known) {
-    EXPECT_EQ(placement::find_word_hash(name)->of("123456789"), digits) << name;
-    EXPECT_EQ(placement::find_word_hash(name)->of("café-42-€"), accented) << name;
+    EXPECT_EQ(placement::find_hash32(name)->of("123456789"), digits) << name;
+    EXPECT_EQ(placement::find_hash32(name)->of("café-42-€"), accented) << name;
   }
 }
 

@@ -12,7 +12,7 @@ class EveryScheme : public testing::TestWithParam<std::string_view> {
   static RingOptions options(std::uint32_t replicas = 3) {
     return {.scheme = std::string(GetParam()),
             .replicas = replicas,
-            .slots = GetParam() == "gyre" ? 1024U : 0U};
+            .slots = find_scheme(GetParam())->takes_slots ? 1024U : 0U};
   }
 
   std::string key() { return random_bytes(random_, 1 + random_() % 40); }
@@ -108,7 +108,8 @@ TEST_P(EveryScheme, TheCircleChangesExactlyWhenPositionsDo) {
   const Ring ring = ring_of(servers_, options());
   for (const std::string_view scheme : scheme_names()) {
     const Ring other = ring_of(
-        equal_servers(2), {.scheme = std::string(scheme), .slots = scheme == "gyre" ? 2U : 0U});
+        equal_servers(2),
+        {.scheme = std::string(scheme), .slots = find_scheme(scheme)->takes_slots ? 2U : 0U});
     const bool same = ring.position_of("a") == other.position_of("a") &&
                       ring.position_of("b") == other.position_of("b");
     EXPECT_EQ(ring.circle() == other.circle(), same) << scheme;
@@ -133,7 +134,7 @@ TEST_P(EveryScheme, OnlyTheFirstTagOfAKeyIsHashed) {
 TEST_P(EveryScheme, SaysTrulyWhetherARampMovesUnrelatedKeys) {
   auto servers = equal_servers(4);
   RingOptions small = options(1);
-  small.size = GetParam() == "light-cycle" ? 4 : 0;
+  small.size = find_scheme(GetParam())->takes_seed_size_points ? 4 : 0;
   const Ring before = ring_of(servers, small);
   servers.push_back({"new:11211", 1});
   const Ring after = ring_of(servers, small);
@@ -183,6 +184,25 @@ TEST(Ring, RefusesOptionsThatDoNotFit) {
   EXPECT_TRUE(fails_with(Ring::check({.hash_tag = "{"}), "two ASCII characters"));
   EXPECT_TRUE(fails_with(Ring::check({.hash_tag = "é"}), "two ASCII characters"));
   EXPECT_TRUE(fails_with(Ring::check({.points = 5}), "points does not apply"));
+}
+
+TEST(Ring, NamesTheSchemesThatTakeARefusedOption) {
+  EXPECT_TRUE(fails_with(Ring::check({.scheme = "ketama", .slots = 64}), "only to gyre;"));
+  EXPECT_TRUE(fails_with(Ring::check({.hash = "md5"}), "only to twemproxy and twemproxy-modula;"));
+  EXPECT_TRUE(fails_with(Ring::check({.seed = 1}), "only to light-cycle;"));
+}
+
+TEST(Ring, NoTwoSchemesShareAName) {
+  const auto names = scheme_names();
+  EXPECT_EQ(std::set(names.begin(), names.end()).size(), names.size());
+}
+
+// Processes of different releases compare their layouts by a checksum that includes it.
+TEST(Ring, TheCircleIsTheSameInEveryRelease) {
+  EXPECT_EQ(ring_of(equal_servers(1), {.scheme = "gyre"}).circle(), 0x200146941b562828U);
+  EXPECT_EQ(ring_of(equal_servers(1), {.scheme = "ketama"}).circle(), 0x98fa1fb3200cf441U);
+  EXPECT_EQ(ring_of(equal_servers(1), {.scheme = "zcache"}).circle(), 0xa91fdb83a8dbb3adU);
+  EXPECT_EQ(ring_of(equal_servers(1), {.scheme = "light-cycle"}).circle(), 0xf4f4f0a050e15bf3U);
 }
 
 TEST(Ring, RefusesTablesBeyondTheLimits) {

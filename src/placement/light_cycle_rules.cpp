@@ -1,4 +1,4 @@
-#include "placement/light_cycle.h"
+#include "placement/light_cycle_rules.h"
 
 #include <bit>
 #include <charconv>
@@ -24,12 +24,12 @@ std::uint64_t cycle_position(std::string_view text, std::uint32_t seed) noexcept
   return rank;
 }
 
-std::uint64_t rewrite_rank(std::string_view id) noexcept {
+std::uint64_t rebalance_order(std::string_view id) noexcept {
   std::uint32_t index = 0;
   const auto [end, failure] = std::from_chars(id.data(), id.data() + id.size(), index);
-  const bool plain =
+  const bool is_index =
       failure == std::errc{} && end == id.data() + id.size() && (id[0] != '0' || id.size() == 1);
-  return plain ? index : UINT32_MAX;
+  return is_index ? index : UINT32_MAX;
 }
 
 void append_cycle_points(std::string_view id, ServerIndex owner, std::uint32_t count,

@@ -1,4 +1,4 @@
-#include "placement/roster.h"
+#include "placement/server_set.h"
 
 #include <unordered_set>
 
@@ -6,7 +6,7 @@
 
 namespace gyre::placement {
 
-Result<Roster> Roster::of(std::span<const Server> servers) {
+Result<ServerSet> ServerSet::of(std::span<const Server> servers) {
   const auto refuse = [](std::string cause) {
     return Error{Errc::invalid_argument, std::move(cause)};
   };
@@ -17,7 +17,7 @@ Result<Roster> Roster::of(std::span<const Server> servers) {
     return refuse(std::to_string(servers.size()) + " servers are more than the limit of " +
                   std::to_string(servers_max) + "; split them into clusters");
   }
-  Roster roster{servers};
+  ServerSet set{servers};
   std::unordered_set<std::string_view> addresses(servers.size());
   std::unordered_set<std::string_view> identities(servers.size());
   for (std::size_t i = 0; i < servers.size(); ++i) {
@@ -32,14 +32,14 @@ Result<Roster> Roster::of(std::span<const Server> servers) {
       return refuse("duplicate name " + quote(server.identity()) + "; give each server its own");
     }
     if (server.capacity != 0) {
-      roster.members.push_back(static_cast<ServerIndex>(i));
-      roster.total_capacity += server.capacity;
+      set.with_capacity.push_back(static_cast<ServerIndex>(i));
+      set.total_capacity += server.capacity;
     }
   }
-  if (roster.members.empty()) {
+  if (set.with_capacity.empty()) {
     return refuse("no server has capacity; give at least one a capacity above 0");
   }
-  return roster;
+  return set;
 }
 
 }  // namespace gyre::placement

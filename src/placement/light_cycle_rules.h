@@ -33,9 +33,9 @@ struct CycleSize {
   }
 };
 
-/// Orders ids as a rebalance writes them, which is as JavaScript lists properties: array indexes
-/// by value, then the rest as they were. For a stable sort.
-std::uint64_t rewrite_rank(std::string_view id) noexcept;
+/// A stable sort by this gives the order in which a rebalance adds the ids again. It is the order
+/// of JavaScript properties: array indexes by value, then the rest as they were.
+std::uint64_t rebalance_order(std::string_view id) noexcept;
 
 void append_cycle_points(std::string_view id, ServerIndex owner, std::uint32_t count,
                          std::uint32_t seed, std::vector<Point>& points);

@@ -6,17 +6,18 @@
 
 namespace gyre::placement {
 
-/// One of twemproxy's key hashes, as built for x86-64, where `char` is signed.
-struct WordHash {
+/// A hash of at most 32 bits that `RingOptions::hash` can name. Each gives what twemproxy's does on
+/// x86-64, where `char` is signed.
+struct Hash32 {
   std::string_view name;
   std::uint32_t (*of)(std::string_view key) noexcept;
   unsigned bits = 32;
 };
 
-std::span<const WordHash> word_hashes() noexcept;
+std::span<const Hash32> all_hash32() noexcept;
 
 /// Null if there is none of that name.
-const WordHash* find_word_hash(std::string_view name) noexcept;
+const Hash32* find_hash32(std::string_view name) noexcept;
 
 std::uint32_t one_at_a_time(std::string_view key) noexcept;
 

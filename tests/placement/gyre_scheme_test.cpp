@@ -8,20 +8,20 @@
 namespace gyre::test {
 namespace {
 
-/// The rule of docs/placement.md, one dart at a time.
-std::vector<std::vector<ServerIndex>> naive_race(const std::vector<Server>& servers,
-                                                 std::uint32_t slots, std::size_t replicas) {
-  struct Dart {
+/// The rule of docs/placement.md, one draw at a time.
+std::vector<std::vector<ServerIndex>> naive_owners(const std::vector<Server>& servers,
+                                                   std::uint32_t slots, std::size_t replicas) {
+  struct Draw {
     ServerIndex server;
     std::uint64_t k;
   };
-  const auto later = [&](const Dart& a, const Dart& b) {
+  const auto later = [&](const Draw& a, const Draw& b) {
     const std::uint64_t a_time = (2 * a.k + 1) * servers[b.server].capacity;
     const std::uint64_t b_time = (2 * b.k + 1) * servers[a.server].capacity;
     return a_time != b_time ? a_time > b_time
                             : servers[a.server].identity() > servers[b.server].identity();
   };
-  std::priority_queue<Dart, std::vector<Dart>, decltype(later)> queue(later);
+  std::priority_queue<Draw, std::vector<Draw>, decltype(later)> queue(later);
   for (std::size_t i = 0; i < servers.size(); ++i) {
     queue.push({static_cast<ServerIndex>(i), 0});
   }
@@ -29,20 +29,20 @@ std::vector<std::vector<ServerIndex>> naive_race(const std::vector<Server>& serv
   std::vector<std::uint32_t> slots_hit(servers.size());
   const std::size_t width = std::min(replicas, servers.size());
   for (std::uint32_t full = 0; full < slots;) {
-    const Dart dart = queue.top();
+    const Draw draw = queue.top();
     queue.pop();
-    const std::string_view name = servers[dart.server].identity();
-    std::uint64_t x = XXH3_64bits(name.data(), name.size()) + (dart.k + 1) * 0x9e3779b97f4a7c15;
+    const std::string_view name = servers[draw.server].identity();
+    std::uint64_t x = XXH3_64bits(name.data(), name.size()) + (draw.k + 1) * 0x9e3779b97f4a7c15;
     x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
     x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
     auto& owners = order[x >> (64 - std::countr_zero(slots))];
-    if (std::find(owners.begin(), owners.end(), dart.server) == owners.end()) {
-      owners.push_back(dart.server);
-      ++slots_hit[dart.server];
+    if (std::find(owners.begin(), owners.end(), draw.server) == owners.end()) {
+      owners.push_back(draw.server);
+      ++slots_hit[draw.server];
       full += owners.size() == width ? 1 : 0;
     }
-    if (slots_hit[dart.server] < slots) {
-      queue.push({dart.server, dart.k + 1});
+    if (slots_hit[draw.server] < slots) {
+      queue.push({draw.server, draw.k + 1});
     }
   }
   for (auto& owners : order) {
@@ -63,7 +63,7 @@ std::vector<std::string_view> names_at(const Ring& ring, std::size_t arc,
   return names;
 }
 
-TEST(GyreScheme, EqualsTheNaiveRace) {
+TEST(GyreScheme, FollowsTheDocumentedRule) {
   std::mt19937_64 random(1);
   for (int trial = 0; trial < 240; ++trial) {
     const std::uint32_t capacity_max[] = {1, 5, 1000, UINT32_MAX};
@@ -77,7 +77,7 @@ TEST(GyreScheme, EqualsTheNaiveRace) {
         .replicas = static_cast<std::uint32_t>(1 + random() % (trial % 3 == 0 ? 45 : 4)),
         .slots = std::uint32_t{2} << random() % (trial % 40 == 1 ? 13 : 8)};
     const Ring ring = ring_of(servers, options);
-    const auto expected = naive_race(servers, options.slots, options.replicas);
+    const auto expected = naive_owners(servers, options.slots, options.replicas);
     ASSERT_EQ(ring.arc_count(), options.slots);
     for (std::size_t slot = 0; slot < options.slots; ++slot) {
       ASSERT_EQ(copy_of(ring.arc(slot).owners), expected[slot]) << "trial " << trial;

@@ -1,4 +1,4 @@
-#include "placement/word_hashes.h"
+#include "placement/hash32.h"
 
 #include <algorithm>
 #include <array>
@@ -43,7 +43,7 @@ constexpr std::array<std::uint32_t, 256> crc_table(int byte_shift, Step step) {
   return table;
 }
 
-std::uint32_t crc32_whole(std::string_view key) noexcept {
+std::uint32_t crc32_full(std::string_view key) noexcept {
   static constexpr auto table =
       crc_table(0, [](std::uint32_t r) { return (r >> 1) ^ ((r & 1) * 0xedb88320); });
   std::uint32_t h = UINT32_MAX;
@@ -53,10 +53,12 @@ std::uint32_t crc32_whole(std::string_view key) noexcept {
   return ~h;
 }
 
-std::uint32_t crc32_cut(std::string_view key) noexcept { return (crc32_whole(key) >> 16) & 0x7fff; }
+std::uint32_t crc32_15_bits(std::string_view key) noexcept {
+  return (crc32_full(key) >> 16) & 0x7fff;
+}
 
-/// XMODEM, except that the state is never cut to 16 bits.
-std::uint32_t crc16_uncut(std::string_view key) noexcept {
+/// XMODEM, except that the state is never masked to 16 bits.
+std::uint32_t crc16_unmasked(std::string_view key) noexcept {
   static constexpr auto table =
       crc_table(8, [](std::uint32_t r) { return ((r << 1) ^ ((r >> 15) * 0x1021)) & 0xffff; });
   std::uint32_t h = 0;
@@ -108,45 +110,46 @@ std::uint32_t hsieh(std::string_view key) noexcept {
 /// lookup3's `hashlittle`, with the initial value 13.
 std::uint32_t jenkins(std::string_view key) noexcept {
   const std::uint32_t start = 0xdeadbeef + static_cast<std::uint32_t>(key.size()) + 13;
-  std::array<std::uint32_t, 3> cycle{start, start, start};
+  std::array<std::uint32_t, 3> state{start, start, start};
   if (key.empty()) {
     return start;
   }
   for (; key.size() > 12; key.remove_prefix(12)) {
     for (std::size_t i = 0; i < 3; ++i) {
-      cycle[i] += word_at(key.data() + 4 * i);
+      state[i] += word_at(key.data() + 4 * i);
     }
-    constexpr std::array turns{4, 6, 8, 16, 19, 4};
+    constexpr std::array rotations{4, 6, 8, 16, 19, 4};
 #pragma GCC unroll 6
     for (std::size_t i = 0; i < 6; ++i) {
-      std::uint32_t& before = cycle[(i + 2) % 3];
-      cycle[i % 3] = (cycle[i % 3] - before) ^ std::rotl(before, turns[i]);
-      before += cycle[(i + 1) % 3];
+      std::uint32_t& before = state[(i + 2) % 3];
+      state[i % 3] = (state[i % 3] - before) ^ std::rotl(before, rotations[i]);
+      before += state[(i + 1) % 3];
     }
   }
   for (std::size_t i = 0; 4 * i < key.size(); ++i) {
-    cycle[i] += short_word(key.substr(4 * i, 4));
+    state[i] += short_word(key.substr(4 * i, 4));
   }
-  constexpr std::array turns{14, 11, 25, 16, 4, 14, 24};
+  constexpr std::array rotations{14, 11, 25, 16, 4, 14, 24};
 #pragma GCC unroll 7
   for (std::size_t i = 0; i < 7; ++i) {
-    const std::uint32_t before = cycle[(i + 1) % 3];
-    cycle[(i + 2) % 3] = (cycle[(i + 2) % 3] ^ before) - std::rotl(before, turns[i]);
+    const std::uint32_t before = state[(i + 1) % 3];
+    state[(i + 2) % 3] = (state[(i + 2) % 3] ^ before) - std::rotl(before, rotations[i]);
   }
-  return cycle[2];
+  return state[2];
 }
 
-// twemproxy keeps the low half of the 64-bit FNV hashes, which only their low halves decide.
-constexpr std::array<WordHash, 12> all_word_hashes{{
+// twemproxy keeps the low half of the 64-bit FNV hashes, which depends only on the low halves of
+// their constants.
+constexpr std::array<Hash32, 12> hash32_table{{
     {"fnv1a_64", fnv1a<0x84222325, 0x1b3>},
     {"fnv1_64", fnv1<0x84222325, 0x1b3>},
     {"fnv1a_32", fnv1a<0x811c9dc5, 0x01000193>},
     {"fnv1_32", fnv1<0x811c9dc5, 0x01000193>},
     {"md5", md5_word},
     {"one_at_a_time", one_at_a_time},
-    {"crc16", crc16_uncut},
-    {"crc32", crc32_cut, 15},
-    {"crc32a", crc32_whole},
+    {"crc16", crc16_unmasked},
+    {"crc32", crc32_15_bits, 15},
+    {"crc32a", crc32_full},
     {"hsieh", hsieh},
     {"murmur", murmur},
     {"jenkins", jenkins},
@@ -166,12 +169,12 @@ std::uint32_t one_at_a_time(std::string_view key) noexcept {
   return h + (h << 15);
 }
 
-std::span<const WordHash> word_hashes() noexcept { return all_word_hashes; }
+std::span<const Hash32> all_hash32() noexcept { return hash32_table; }
 
-const WordHash* find_word_hash(std::string_view name) noexcept {
-  const auto* found = std::find_if(all_word_hashes.begin(), all_word_hashes.end(),
-                                   [&](const WordHash& hash) { return hash.name == name; });
-  return found == all_word_hashes.end() ? nullptr : found;
+const Hash32* find_hash32(std::string_view name) noexcept {
+  const auto* found = std::find_if(hash32_table.begin(), hash32_table.end(),
+                                   [&](const Hash32& hash) { return hash.name == name; });
+  return found == hash32_table.end() ? nullptr : found;
 }
 
 }  // namespace gyre::placement
