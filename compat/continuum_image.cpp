@@ -49,11 +49,11 @@ Result<std::vector<std::byte>> ContinuumImage::build(std::string_view server_lis
   if (!servers) {
     return servers.error();
   }
-  const auto roster = placement::Roster::of(*servers);
-  if (!roster) {
-    return Error{Errc::invalid_argument, printable(path) + ": " + roster.error().message};
+  const auto server_set = placement::ServerSet::of(*servers);
+  if (!server_set) {
+    return Error{Errc::invalid_argument, printable(path) + ": " + server_set.error().message};
   }
-  auto points = *placement::scheme_named("ketama")->points(*roster, {});
+  auto points = *placement::scheme_named("ketama")->points(*server_set, {});
   placement::sort_points(points);
 
   const ImageHeader header{static_cast<std::uint32_t>(points.size()),

@@ -52,7 +52,4 @@ std::span<const Scheme* const> all_schemes() noexcept;
 /// Null if there is none of that name.
 const Scheme* scheme_named(std::string_view name) noexcept;
 
-/// The name by which compat/continuum_image.cpp knows `ServerSet`.
-using Roster = ServerSet;
-
 }  // namespace gyre::placement
