@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
+#include "base/proxy_options.h"
 #include "gyre/options.h"
-#include "proxy/options.h"
 
 namespace gyre::config {
 

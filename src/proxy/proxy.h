@@ -7,8 +7,8 @@
 #include <string>
 #include <string_view>
 
+#include "base/proxy_options.h"
 #include "gyre/cache.h"
-#include "proxy/options.h"
 
 namespace gyre::proxy {
 

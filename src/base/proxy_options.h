@@ -7,6 +7,8 @@
 
 #include "gyre/options.h"
 
+// Plain data that `config/` fills in and `proxy/` reads. It is here so that neither needs the
+// other.
 namespace gyre::proxy {
 
 /// TLS from clients. Files are PEM.
