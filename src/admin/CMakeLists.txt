@@ -1,6 +1,6 @@
 find_package(nlohmann_json REQUIRED)
-pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
-pkg_check_modules(microhttpd REQUIRED IMPORTED_TARGET libmicrohttpd)
+# For Beast, which is only headers. docs/installing.md says why it is the HTTP library.
+find_package(Boost 1.74 CONFIG REQUIRED)
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 find_package(fmt REQUIRED)
 find_package(OpenSSL REQUIRED)
@@ -17,9 +17,8 @@ const std::string_view gyre::admin::status_page = R"page(@page@)page";
 ]])
 
 gyre_library(gyre_admin
-  access.cpp capacity.cpp client.cpp endpoints.cpp http_server.cpp json.cpp metrics.cpp monitor.cpp
-  ${CMAKE_CURRENT_BINARY_DIR}/page.cpp)
+  access.cpp capacity.cpp client.cpp endpoints.cpp http.cpp http_server.cpp http_stream.cpp
+  json.cpp metrics.cpp monitor.cpp ${CMAKE_CURRENT_BINARY_DIR}/page.cpp)
 target_link_libraries(gyre_admin
-  PUBLIC gyre_config gyre_proxy
-  PRIVATE fmt::fmt nlohmann_json::nlohmann_json OpenSSL::Crypto
-          PkgConfig::httplib PkgConfig::microhttpd PkgConfig::prometheus)
+  PUBLIC gyre_config gyre_net gyre_proxy
+  PRIVATE Boost::headers fmt::fmt nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::prometheus)

@@ -24,10 +24,6 @@ bool names_this_machine(std::string_view host) {
   return host.empty() || config::is_loopback(host.substr(0, host.find(':')));
 }
 
-HttpResponse refusal(unsigned status, const char* reason) {
-  return {status, "text/plain; charset=utf-8", std::string(reason) + "\n"};
-}
-
 }  // namespace
 
 std::optional<HttpResponse> refuse(const HttpRequest& request, Access access,
@@ -37,10 +33,11 @@ std::optional<HttpResponse> refuse(const HttpRequest& request, Access access,
   }
   if (token.empty()) {
     if (!names_this_machine(request.header("host"))) {
-      return refusal(403, "without a token, the Host must be localhost or a loopback address");
+      return text_response(403,
+                           "without a token, the Host must be localhost or a loopback address");
     }
   } else if (!bears(request, token)) {
-    HttpResponse response = refusal(401, "the admin token is missing or wrong");
+    HttpResponse response = text_response(401, "the admin token is missing or wrong");
     response.headers.emplace_back("WWW-Authenticate", "Bearer");
     return response;
   }
@@ -48,10 +45,10 @@ std::optional<HttpResponse> refuse(const HttpRequest& request, Access access,
     // Either rule stops a browser: it labels what it sends, and it may not send JSON to another
     // site without a consent that is never given.
     if (request.headers.contains("origin") || request.headers.contains("sec-fetch-site")) {
-      return refusal(403, "changes are not taken from web pages; use gyre capacity");
+      return text_response(403, "changes are not taken from web pages; use gyre capacity");
     }
     if (!request.header("content-type").starts_with("application/json")) {
-      return refusal(415, "the Content-Type must be application/json");
+      return text_response(415, "the Content-Type must be application/json");
     }
   }
   return {};

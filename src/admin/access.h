@@ -3,7 +3,7 @@
 #include <optional>
 #include <string_view>
 
-#include "admin/http_server.h"
+#include "admin/http.h"
 
 namespace gyre::admin {
 

@@ -18,11 +18,7 @@ constexpr const char* content_policy =
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
     "require-trusted-types-for 'script'";
 
-HttpResponse text_reply(unsigned status, const std::string& line) {
-  return {status, "text/plain; charset=utf-8", line + "\n"};
-}
-
-HttpResponse json_reply(std::string body) { return {200, "application/json", std::move(body)}; }
+HttpResponse json_response(std::string body) { return {200, "application/json", std::move(body)}; }
 
 std::optional<std::string> from_hex(std::string_view hex) {
   std::string bytes;
@@ -42,11 +38,11 @@ HttpResponse get_page(const Endpoints& /*endpoints*/, const HttpRequest& /*reque
 
 HttpResponse get_health(const Endpoints& endpoints, const HttpRequest& /*request*/) {
   const std::string illness = endpoints.monitor->snapshot().illness();
-  return illness.empty() ? text_reply(200, "ok") : text_reply(503, illness);
+  return illness.empty() ? text_response(200, "ok") : text_response(503, illness);
 }
 
 HttpResponse get_status(const Endpoints& endpoints, const HttpRequest& /*request*/) {
-  return json_reply(status_json(endpoints.monitor->snapshot()));
+  return json_response(status_json(endpoints.monitor->snapshot()));
 }
 
 HttpResponse get_metrics(const Endpoints& endpoints, const HttpRequest& /*request*/) {
@@ -62,7 +58,7 @@ HttpResponse get_location(const Endpoints& endpoints, const HttpRequest& request
     key = from_hex(hex->second);
   }
   if (!key || key->empty() || key->size() > 250) {
-    return text_reply(400, "give a key of 1 to 250 bytes, as ?key=TEXT or ?hex=DIGITS");
+    return text_response(400, "give a key of 1 to 250 bytes, as ?key=TEXT or ?hex=DIGITS");
   }
   std::vector<Location> locations;
   for (const ServedPool& pool : endpoints.monitor->pools()) {
@@ -70,21 +66,21 @@ HttpResponse get_location(const Endpoints& endpoints, const HttpRequest& request
       locations.push_back(std::move(location));
     }
   }
-  return json_reply(locations_json(*key, locations));
+  return json_response(locations_json(*key, locations));
 }
 
 HttpResponse post_capacity(const Endpoints& endpoints, const HttpRequest& request) {
   const auto change = parse_capacity_change(request.body);
   if (!change) {
-    return text_reply(400, change.error().message);
+    return text_response(400, change.error().message);
   }
   const auto outcome = change_capacity(endpoints.monitor->pools(), *change);
   if (!outcome) {
-    return text_reply(outcome.error().code == Errc::invalid_argument ? 400 : 503,
-                      outcome.error().message);
+    return text_response(outcome.error().code == Errc::invalid_argument ? 400 : 503,
+                         outcome.error().message);
   }
   endpoints.log_change(outcome->summary);
-  return json_reply(capacity_json(*outcome));
+  return json_response(capacity_json(*outcome));
 }
 
 struct Route {
@@ -109,14 +105,14 @@ HttpResponse dispatch(const Endpoints& endpoints, const HttpRequest& request) {
       continue;
     }
     if (request.method != route.method && !(request.method == "HEAD" && route.method == "GET")) {
-      HttpResponse response = text_reply(405, "use " + std::string(route.method));
+      HttpResponse response = text_response(405, "use " + std::string(route.method));
       response.headers.emplace_back("Allow", route.method);
       return response;
     }
     auto refused = refuse(request, route.access, endpoints.token);
     return refused ? std::move(*refused) : route.answer(endpoints, request);
   }
-  return text_reply(404, "try /, /status, /metrics, /healthz or /locate?key=KEY");
+  return text_response(404, "try /, /status, /metrics, /healthz or /locate?key=KEY");
 }
 
 }  // namespace

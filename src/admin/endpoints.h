@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "admin/http_server.h"
+#include "admin/http.h"
 #include "admin/monitor.h"
 
 namespace gyre::admin {

@@ -1,71 +1,60 @@
 #pragma once
 
 #include <atomic>
-#include <functional>
-#include <map>
+#include <list>
 #include <memory>
 #include <string>
-#include <string_view>
 #include <thread>
-#include <vector>
 
+#include "admin/http.h"
 #include "gyre/result.h"
-
-struct MHD_Daemon;
+#include "net/socket.h"
 
 namespace gyre::admin {
 
-struct HttpRequest {
-  using Fields = std::map<std::string, std::string, std::less<>>;
-
-  std::string method;
-  std::string path;
-  /// Names are in lower case.
-  Fields headers;
-  Fields query;
-  std::string body;
-
-  /// Empty if it is absent.
-  [[nodiscard]] std::string_view header(std::string_view name) const {
-    const auto found = headers.find(name);
-    return found == headers.end() ? std::string_view() : found->second;
-  }
-};
-
-struct HttpResponse {
-  unsigned status = 200;
-  std::string type;
-  std::string body;
-  std::vector<std::pair<std::string, std::string>> headers{};
-};
-
-/// A small HTTP server with fixed bounds: 64 connections, each with 32 KiB for its headers, 8 KiB
+/// A small HTTP server with fixed limits: 64 connections, each with 32 KiB for its headers, 8 KiB
 /// for its body and 10 s of silence.
+///
+/// When a client arrives and there is no room, the oldest connection is closed. So no client can
+/// keep others out by holding connections, whatever it sends on them or fails to read.
 class HttpServer {
  public:
-  /// Runs on the connection's own thread, so several may run at once.
-  using Handler = std::function<HttpResponse(const HttpRequest&)>;
-
-  /// `address` is `host:port` or `[v6]:port`. Port 0 means any free one.
-  static Result<std::unique_ptr<HttpServer>> start(const std::string& address, Handler handler);
+  /// `address` is `host:port` or `[v6]:port`. Port 0 means any free one. `handler` runs on each
+  /// connection's own thread, so several calls may run at once.
+  static Result<std::unique_ptr<HttpServer>> start(const std::string& address, HttpHandler handler);
 
   HttpServer(const HttpServer&) = delete;
   HttpServer& operator=(const HttpServer&) = delete;
-  /// Waits for the handlers that are running.
+  /// Waits for the handlers that are running, but never for a client.
   ~HttpServer();
 
   /// With the port that was bound.
-  [[nodiscard]] const std::string& address() const noexcept { return address_; }
+  [[nodiscard]] const std::string& address() const noexcept { return listener_.address; }
 
  private:
-  HttpServer(int listener, Handler handler);
-  void accept_clients();
+  struct Connection;
 
-  int listener_;
-  Handler handler_;
-  std::string address_;
-  MHD_Daemon* daemon_ = nullptr;
+  HttpServer(net::Listening listener, net::Fd wake, HttpHandler handler);
+  void accept_clients();
+  bool wait_for_client();
+  void wait_for_room();
+  bool accept_client();
+  void serve(Connection& connection);
+  void interrupt_oldest();
+  void remove_finished();
+
+  const net::Listening listener_;
+  /// An eventfd that wakes the acceptor when a connection finishes or the server stops.
+  const net::Fd wake_;
+  const HttpHandler handler_;
   std::atomic<bool> stopping_{false};
+
+  // Only the acceptor uses these two.
+  /// The oldest first.
+  std::list<Connection> connections_;
+  /// Given up for a client when the process has no other descriptor left.
+  net::Fd spare_;
+
   std::thread acceptor_;
 };
 
