@@ -11,7 +11,15 @@
 namespace gyre::admin {
 namespace {
 
-constexpr std::chrono::seconds settle_limit{5};
+/// Waits in short steps, so that a server that is slow to connect cannot delay a shutdown.
+void wait_until_applied(Cache& cache, const Monitor& monitor) {
+  constexpr std::chrono::milliseconds step{50};
+  for (auto steps = std::chrono::seconds(5) / step; steps > 0; --steps) {
+    if (cache.wait_until_settled(step) || monitor.stopping()) {
+      return;
+    }
+  }
+}
 
 std::optional<ClusterStatus> find_cluster(const Cache& cache, const std::string& name) {
   for (ClusterStatus& cluster : cache.status().clusters) {
@@ -35,7 +43,7 @@ const ServerStatus* find_server(const ClusterStatus& cluster, const std::string&
 }
 
 Result<CapacityOutcome> change_in(Cache& cache, const ClusterStatus& cluster,
-                                  const CapacityChange& change) {
+                                  const CapacityChange& change, const Monitor& monitor) {
   // So that whatever is set here can also be written in a file.
   if (!change.name.empty() &&
       (!config::check_name(change.name) || change.name.find_first_of(" #") != std::string::npos)) {
@@ -55,7 +63,7 @@ Result<CapacityOutcome> change_in(Cache& cache, const ClusterStatus& cluster,
   if (const auto set = cache.set_capacity(cluster.name, server, change.ramp); !set) {
     return set.error();
   }
-  cache.wait_until_settled(settle_limit);
+  wait_until_applied(cache, monitor);
 
   const std::uint32_t units =
       std::max(outcome.from, change.capacity) - std::min(outcome.from, change.capacity);
@@ -80,13 +88,12 @@ Result<CapacityOutcome> change_in(Cache& cache, const ClusterStatus& cluster,
 
 }  // namespace
 
-Result<CapacityOutcome> change_capacity(const std::vector<ServedPool>& pools,
-                                        const CapacityChange& change) {
+Result<CapacityOutcome> change_capacity(const Monitor& monitor, const CapacityChange& change) {
   std::string names;
-  for (const ServedPool& pool : pools) {
+  for (const ServedPool& pool : monitor.pools()) {
     for (const ClusterStatus& cluster : pool.cache->status().clusters) {
       if (cluster.name == change.cluster) {
-        return change_in(*pool.cache, cluster, change);
+        return change_in(*pool.cache, cluster, change, monitor);
       }
       names += (names.empty() ? "" : ", ") + printable(cluster.name);
     }

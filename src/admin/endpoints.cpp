@@ -74,7 +74,7 @@ HttpResponse post_capacity(const Endpoints& endpoints, const HttpRequest& reques
   if (!change) {
     return text_response(400, change.error().message);
   }
-  const auto outcome = change_capacity(endpoints.monitor->pools(), *change);
+  const auto outcome = change_capacity(*endpoints.monitor, *change);
   if (!outcome) {
     return text_response(outcome.error().code == Errc::invalid_argument ? 400 : 503,
                          outcome.error().message);

@@ -86,4 +86,9 @@ void Monitor::note_stopping() {
   stopping_ = true;
 }
 
+bool Monitor::stopping() const {
+  const std::lock_guard lock(mutex_);
+  return stopping_;
+}
+
 }  // namespace gyre::admin

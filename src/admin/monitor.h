@@ -68,6 +68,7 @@ class Monitor {
   void sample();
   void note(const Reload& reload);
   void note_stopping();
+  [[nodiscard]] bool stopping() const;
 
  private:
   using Clock = std::chrono::steady_clock;

@@ -220,6 +220,18 @@ def test_a_crowd_keeps_nobody_out_and_does_not_delay_a_stop(proxy, kind):
         proxy.stop()
 
 
+def test_a_change_that_is_waiting_for_its_server_is_answered_at_a_stop(fleet, serve):
+    old, new = fleet(2)
+    proxy = serve('timeout = "20s"\nshutdown_grace = "100ms"\n' + cluster_toml([old]))
+    new.freeze()
+    change = {"cluster": "primary", "server": str(new), "capacity": 7}
+    with Connection(proxy.admin) as connection:
+        connection.send(with_length(json.dumps(change).encode()))
+        wait_for(lambda: str(new) in proxy.servers(), "the change to start")
+        proxy.stop()
+        assert read_response(connection)[0] == 200
+
+
 def test_a_flood_of_connections_leaves_nothing_behind(proxy):
     def threads():
         with open(f"/proc/{proxy.pid}/status") as status:
