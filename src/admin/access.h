@@ -10,7 +10,7 @@ namespace gyre::admin {
 enum class Access {
   open,    ///< Reveals no key, name or address.
   read,    ///< Reveals them.
-  change,  ///< Changes the fleet.
+  change,  ///< Changes a cluster's servers.
 };
 
 /// Decides who may use the admin port. `token` is empty if none is set, which is allowed only on

@@ -33,7 +33,7 @@ std::optional<ClusterStatus> find_cluster(const Cache& cache, const std::string&
 const ServerStatus* find_server(const ClusterStatus& cluster, const std::string& address_or_name) {
   const ServerStatus* found = nullptr;
   for (const ServerStatus& server : cluster.servers) {
-    // A server that is handing over may share its name with its successor.
+    // A server that is leaving may share its name with the one that replaces it.
     if ((server.address == address_or_name || server.name == address_or_name) &&
         (found == nullptr || server.target > found->target)) {
       found = &server;
@@ -47,7 +47,7 @@ Result<CapacityOutcome> change_in(Cache& cache, const ClusterStatus& cluster,
   // So that whatever is set here can also be written in a file.
   if (!change.name.empty() &&
       (!config::check_name(change.name) || change.name.find_first_of(" #") != std::string::npos)) {
-    return Error{Errc::invalid_argument, "a server's name is one printable word, without #"};
+    return Error{Errc::invalid_argument, "a server's name must be one printable word, without #"};
   }
   Server server{change.server, change.capacity, change.name};
   CapacityOutcome outcome;

@@ -29,8 +29,8 @@ struct CapacityOutcome {
   std::vector<std::string> warnings;
 };
 
-/// Returns once requests follow the change, or its first step. That may wait up to 5 s for a new
-/// server to connect, but not during a shutdown.
+/// Returns once requests use the new capacity, or a ramp's first step. That may wait up to 5 s for
+/// a new server to connect, but not during a shutdown.
 Result<CapacityOutcome> change_capacity(const Monitor& monitor, const CapacityChange& change);
 
 }  // namespace gyre::admin

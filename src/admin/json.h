@@ -11,7 +11,7 @@
 namespace gyre::admin {
 
 std::string status_json(const Snapshot& snapshot);
-/// Latencies are not carried, and hot keys come back in their printable form.
+/// Latencies are left out, and hot keys come back in their printable form.
 Result<Snapshot> parse_status(std::string_view json);
 
 std::string locations_json(std::string_view key, const std::vector<Location>& locations);

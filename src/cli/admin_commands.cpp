@@ -34,7 +34,7 @@ Result<admin::Client> client_for(const AdminArguments& arguments) {
   return admin::Client{arguments.address, *token};
 }
 
-/// A server that has left and finished its handover is not listed; it has capacity 0.
+/// A server that has been removed and is no longer read is not listed; it has capacity 0.
 ServerStatus status_of(const admin::Snapshot& snapshot, const std::string& cluster_name,
                        const std::string& address) {
   for (const admin::PoolSnapshot& pool : snapshot.pools) {
@@ -94,9 +94,10 @@ Result<void> follow_ramp(const admin::Client& client, const CapacityArguments& a
     }
     const ServerStatus server = status_of(*snapshot, arguments.cluster, address);
     if (server.target != arguments.capacity) {
-      return Error{
-          Errc::rejected,
-          fmt::format("a reload or another command changed the target to {}", server.target)};
+      return Error{Errc::rejected,
+                   fmt::format("a reload or another command changed the target to {}, so this ramp "
+                               "will not finish; gyre status shows the new one",
+                               server.target)};
     }
     progress.show(server);
     if (server.current == server.target) {

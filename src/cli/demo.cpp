@@ -105,7 +105,7 @@ class Tour {
 
   void freeze() {
     const DemoServer& server = *fleet_[0];
-    say("\n2. Freeze {} (SIGSTOP), overwrite {} keys, and thaw it.", server.address(),
+    say("\n2. Freeze {} (SIGSTOP), overwrite {} keys, and resume it.", server.address(),
         overwritten_count);
     server.freeze();
     write(overwritten_count);
@@ -233,7 +233,7 @@ void invite_to_play(const Fleet& fleet, const Service& service) {
 }  // namespace
 
 int run_demo(const DemoArguments& arguments) {
-  hold_signals();
+  block_signals();
   set_log_level(LogLevel::off);
   Fleet fleet;
   while (fleet.size() < near_count + far_count + spare_count) {
@@ -255,8 +255,9 @@ int run_demo(const DemoArguments& arguments) {
   tour.play();
   const bool finished = !tour.interrupted();
   if (finished) {
-    say("\n{}", tour.passed() ? "No read was stale and no request failed."
-                              : "gyre fell short of its promise in this run.");
+    say("\n{}", tour.passed()
+                    ? "No read was stale and no request failed."
+                    : "A step above had stale reads, errors or misses, or did not finish.");
   }
   if (finished && arguments.keep) {
     invite_to_play(fleet, **service);

@@ -79,7 +79,8 @@ Result<std::unique_ptr<DemoServer>> DemoServer::start() {
     become_memcached(port_text.c_str(), parent);
   }
   if (pid < 0) {
-    return Error{Errc::system, "cannot start memcached: no port or process is to be had"};
+    return Error{Errc::system,
+                 "cannot start memcached: there is no free port, or no new process is allowed"};
   }
   std::unique_ptr<DemoServer> server(new DemoServer(pid, "127.0.0.1:" + port_text));
   for (int attempt = 0; attempt < 2000; ++attempt) {
@@ -87,7 +88,7 @@ Result<std::unique_ptr<DemoServer>> DemoServer::start() {
       server->pid_ = 0;
       return Error{Errc::system, WEXITSTATUS(status) == exit_not_found
                                      ? "memcached is not on the PATH; ./dev demo installs it"
-                                     : "memcached exited as it started"};
+                                     : "memcached exited as it started; run it by hand to see why"};
     }
     if (accepts(port)) {
       return server;

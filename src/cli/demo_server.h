@@ -13,7 +13,7 @@ namespace gyre::cli {
 /// started it, however that ends.
 class DemoServer {
  public:
-  /// Is accepting connections when it returns.
+  /// The server accepts connections by the time this returns.
   static Result<std::unique_ptr<DemoServer>> start();
 
   DemoServer(const DemoServer&) = delete;

@@ -76,8 +76,9 @@ Result<std::vector<Ring>> chosen_rings(const LocateArgs& args) {
   return std::vector{*std::move(ring)};
 }
 
-/// Any key can be placed, but these could not be told from the tabs and line ends around them.
-std::string fault_of_key(std::string_view key) {
+/// Any key can be placed, but these could not be told apart from the tabs and line ends around
+/// them.
+std::string key_problem(std::string_view key) {
   if (key.empty()) {
     return "a key is empty; give at least one character";
   }
@@ -126,9 +127,9 @@ int locate_input(std::span<const Ring> rings) {
     pending.append(block.data(), std::max<ssize_t>(got, 0));
 
     std::string_view rest = pending;
-    std::string fault;
+    std::string problem;
     keys.clear();
-    while (!rest.empty() && fault.empty()) {
+    while (!rest.empty() && problem.empty()) {
       const std::size_t end = rest.find('\n');
       if (end == std::string_view::npos && !ended && rest.size() <= 2 * key_line_bytes_max) {
         break;
@@ -137,16 +138,16 @@ int locate_input(std::span<const Ring> rings) {
       rest.remove_prefix(std::min(key.size() + 1, rest.size()));
       key.remove_prefix(++line == 1 && key.starts_with("\xef\xbb\xbf") ? 3 : 0);
       key.remove_suffix(key.ends_with('\r') ? 1 : 0);
-      if (!key.empty() && (fault = fault_of_key(key)).empty()) {
+      if (!key.empty() && (problem = key_problem(key)).empty()) {
         keys.push_back(key);
       }
     }
     if (const int status = print_owners(rings, keys); status != exit_done) {
       return status;
     }
-    if (!fault.empty()) {
+    if (!problem.empty()) {
       return print_error(
-          {Errc::invalid_argument, "standard input:" + std::to_string(line) + ": " + fault});
+          {Errc::invalid_argument, "standard input:" + std::to_string(line) + ": " + problem});
     }
     pending.erase(0, pending.size() - rest.size());
   }
@@ -164,8 +165,8 @@ int run_locate(const LocateArgs& args) {
     return locate_input(*rings);
   }
   for (const std::string& key : args.keys) {
-    if (std::string fault = fault_of_key(key); !fault.empty()) {
-      return print_error({Errc::invalid_argument, std::move(fault)});
+    if (std::string problem = key_problem(key); !problem.empty()) {
+      return print_error({Errc::invalid_argument, std::move(problem)});
     }
   }
   return print_owners(*rings, std::vector<std::string_view>(args.keys.begin(), args.keys.end()));

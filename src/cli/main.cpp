@@ -37,8 +37,8 @@ class Command {
       values = given;
       return true;
     };
-    // CLI11's own kind of list would split a key such as "[a,b]", so this one is never full
-    // instead.
+    // CLI11's own list option would split a key such as "[a,b]". This one expects more values than
+    // it can ever get, and so takes each argument whole.
     return add(name, "", help, take)->take_all()->expected(1 << 24, -1);
   }
 
@@ -72,7 +72,8 @@ class Command {
   void overrides(config::Overrides& given) {
     text("--listen", "ADDR", given.listen, "Address or socket for clients [127.0.0.1:11311]");
     text("--admin", "ADDR", given.admin, "Address of the admin port, or off [127.0.0.1:11312]");
-    text("--admin-token-file", "FILE", given.admin_token_file, "Its token; needed beyond loopback");
+    text("--admin-token-file", "FILE", given.admin_token_file,
+         "Its token; needed unless on loopback");
     zone(given);
     number("--threads", given.threads, "Worker threads [1]", 1, 64);
   }

@@ -18,7 +18,7 @@ void print_warning(std::string_view line);
 /// Returns the exit status that fits the error.
 int print_error(const Error& error);
 
-/// What an operator should know of a server whose journal was not replayed.
+/// What an operator should know of a server that missed writes and may still hold old values.
 std::string describe(const Unreplayed& server);
 
 }  // namespace gyre::cli

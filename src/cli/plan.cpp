@@ -68,7 +68,7 @@ int run_plan(const PlanArgs& args) {
     return print_error(after.error());
   }
   if (new_options.hash_tag != args.ring.hash_tag) {
-    print_warning("the figures hold for keys without a hash tag; keys with one are placed anew");
+    print_warning("the figures cover only keys without a hash tag; keys with one may all move");
   }
   const Plan plan{
       {args.old_file, args.ring}, {args.new_file, new_options}, compare(*before, *after)};

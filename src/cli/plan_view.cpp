@@ -25,7 +25,7 @@ std::string note_on(const RingChange::Member& member) {
   const Server& before = member.before->server;
   const Server& after = member.after->server;
   if (before.address != after.address) {
-    return "was " + before.address + "; cold unless its items came along";
+    return "was " + before.address + "; starts empty unless its items were copied";
   }
   if (before.identity() != after.identity()) {
     return "renamed";

@@ -24,9 +24,10 @@ void raise_descriptor_limit(const config::Settings& settings) {
   setrlimit(RLIMIT_NOFILE, &limit);
   for (const config::Pool& pool : settings.pools) {
     if (pool.proxy.max_clients > limit.rlim_max) {
-      log(LogLevel::info, fmt::format("the limit of {} open files allows fewer clients than "
-                                      "max_clients = {}; ulimit -n raises it",
-                                      limit.rlim_max, pool.proxy.max_clients));
+      log(LogLevel::info,
+          fmt::format("the limit of {} open files allows fewer clients than "
+                      "max_clients = {}; raise it with ulimit -n, or lower max_clients",
+                      limit.rlim_max, pool.proxy.max_clients));
       return;
     }
   }
@@ -41,7 +42,8 @@ void log_reload(const Reload& reload) {
     log(LogLevel::warning, warning);
   }
   if (!reload.restart_needed.empty()) {
-    log(LogLevel::warning, "needs a restart: " + config::join(reload.restart_needed, ", "));
+    log(LogLevel::warning, "needs a restart: " + config::join(reload.restart_needed, ", ") +
+                               "; the old values stay in use until then");
   }
   log(LogLevel::info, reload.applied ? "reloaded" : "reloaded; the clusters are unchanged");
 }
@@ -73,7 +75,7 @@ int run_serve(const ServeArguments& arguments) {
     return print_error(loaded.error());
   }
   const config::Settings settings = loaded->settings;
-  hold_signals();
+  block_signals();
   set_log_level(settings.log_level);
   log(LogLevel::info, "gyre " GYRE_VERSION " is starting");
   for (const std::string& warning : settings.warnings) {
@@ -95,7 +97,9 @@ int run_serve(const ServeArguments& arguments) {
     if (signal == SIGHUP && reloader) {
       reloader->reload();
     } else if (signal == SIGHUP) {
-      log(LogLevel::warning, "SIGHUP: there is no file to reload");
+      log(LogLevel::warning,
+          "SIGHUP: there is no file to reload, so nothing changes; start gyre with -c FILE to use "
+          "reloads");
     }
   }
   log(LogLevel::info, "shutting down");

@@ -14,7 +14,7 @@ namespace gyre::cli {
 /// A running gyre: a cache and a proxy for each pool, and the admin port. It writes to the log.
 class Service {
  public:
-  /// Is accepting clients when it returns.
+  /// The proxies accept clients by the time this returns.
   static Result<std::unique_ptr<Service>> start(const config::Settings& settings);
 
   /// In the order of the settings.

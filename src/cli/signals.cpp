@@ -8,7 +8,7 @@
 namespace gyre::cli {
 namespace {
 
-sigset_t held_signals() {
+sigset_t blocked_signals() {
   sigset_t signals;
   sigemptyset(&signals);
   for (const int number : {SIGHUP, SIGINT, SIGTERM}) {
@@ -19,14 +19,14 @@ sigset_t held_signals() {
 
 }  // namespace
 
-void hold_signals() {
+void block_signals() {
   std::signal(SIGPIPE, SIG_IGN);
-  const sigset_t signals = held_signals();
+  const sigset_t signals = blocked_signals();
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
 }
 
 int next_signal(std::chrono::milliseconds limit) {
-  const sigset_t signals = held_signals();
+  const sigset_t signals = blocked_signals();
   const timespec wait{limit.count() / 1000, limit.count() % 1000 * 1000000};
   return std::max(sigtimedwait(&signals, nullptr, &wait), 0);
 }

@@ -4,9 +4,9 @@
 
 namespace gyre::cli {
 
-/// Ignores SIGPIPE, and holds SIGHUP, SIGINT and SIGTERM for `next_signal`. Call it before any
+/// Ignores SIGPIPE, and blocks SIGHUP, SIGINT and SIGTERM for `next_signal`. Call it before any
 /// thread starts.
-void hold_signals();
+void block_signals();
 
 /// The signal that came within `limit`, or 0.
 int next_signal(std::chrono::milliseconds limit);

@@ -16,21 +16,21 @@ struct Entry {
   friend bool operator==(const Entry&, const Entry&) = default;
 };
 
-/// What belongs to the process.
+/// The settings of the whole process.
 std::vector<Entry> describe(const Settings& settings);
-/// All but its name and its clusters.
+/// A pool's settings, except its name and its clusters.
 std::vector<Entry> describe(const Pool& pool);
-/// What is set, beyond its name, priority, zone, replicas, scheme and servers.
+/// A cluster's settings, except its name, priority, zone, replicas, scheme and servers.
 std::vector<Entry> describe_details(const ClusterOptions& cluster);
 
-/// The keys that differ, clusters aside.
+/// The keys whose values differ. Clusters are not compared.
 std::vector<std::string> changed_keys(const Settings& before, const Settings& after);
 std::vector<std::string> changed_keys(const Pool& before, const Pool& after);
 
 /// The clusters, with the one that is read first in front.
 std::vector<const ClusterOptions*> in_read_order(const Options& options);
 
-/// A file that gives these settings, which must hold no secrets.
+/// The text of a TOML file with these settings, which must hold no secrets.
 std::string to_toml(const Settings& settings);
 
 }  // namespace gyre::config

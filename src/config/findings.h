@@ -18,15 +18,15 @@ class Findings {
   /// Lines count from 1; 0 means the file as a whole.
   void fail(std::size_t line, const std::string& message) {
     if (!error_) {
-      error_ = Error{Errc::invalid_argument, place(line) + message};
+      error_ = Error{Errc::invalid_argument, location(line) + message};
     }
   }
 
   void warn(std::size_t line, const std::string& message) {
-    warnings_.push_back(place(line) + message);
+    warnings_.push_back(location(line) + message);
   }
 
-  /// Returns whether `result` holds a value; if not, records its error as one in `subject`.
+  /// Returns whether `result` holds a value; if not, records its error, prefixed with `subject`.
   template <typename T>
   bool accept(const Result<T>& result, std::size_t line, const std::string& subject) {
     if (!result) {
@@ -40,7 +40,7 @@ class Findings {
   [[nodiscard]] const std::vector<std::string>& warnings() const noexcept { return warnings_; }
 
  private:
-  [[nodiscard]] std::string place(std::size_t line) const {
+  [[nodiscard]] std::string location(std::size_t line) const {
     return path_.empty() ? "" : path_ + (line == 0 ? "" : ":" + std::to_string(line)) + ": ";
   }
 

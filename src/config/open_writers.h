@@ -20,7 +20,7 @@ class OpenWriters {
   OpenWriters& operator=(const OpenWriters&) = delete;
   ~OpenWriters();
 
-  /// Follows these files from now on. Returns one that is being written, or an empty text.
+  /// Watches these files from now on. Returns one that is being written, or an empty string.
   std::string find_among(const Sources& sources);
 
  private:

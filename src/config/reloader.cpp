@@ -8,12 +8,12 @@
 namespace gyre::config {
 namespace {
 
-/// After this many looks, a writer that has not finished is reported.
-constexpr unsigned looks_of_patience = 4;
+/// After this many polls, a writer that has not finished is reported.
+constexpr unsigned polls_before_report = 4;
 
-/// What is left when a writer dies: the start of the old text, ending in the middle of a line. It
-/// may well be valid, as "10.0.0.1:112" is.
-std::string find_cut_off(const Sources& before, const Sources& now) {
+/// Finds a file whose writer died: it holds the start of the old text, and ends in the middle of a
+/// line. It may still be valid, as "10.0.0.1:112" is.
+std::string find_truncated(const Sources& before, const Sources& now) {
   for (const auto& [path, file] : now.files()) {
     const auto old = before.files().find(path);
     if (file.kind != Sources::Kind::text || !file.readable || old == before.files().end()) {
@@ -68,7 +68,9 @@ Reloader::~Reloader() {
 Reload Reloader::reload() {
   const std::lock_guard lock(mutex_);
   if (is_stream(started_.path)) {
-    Reload refused{started_.path + " is not a file, so it cannot be read again"};
+    Reload refused{
+        started_.path +
+        " is not a file, so it cannot be read again; restart gyre to change the settings"};
     report(refused);
     return refused;
   }
@@ -80,27 +82,27 @@ Reload Reloader::reload() {
 void Reloader::watch() {
   std::unique_lock lock(mutex_);
   while (!stop_requested_.wait_for(lock, options_.interval, [this] { return stopping_; })) {
-    look();
+    poll_files();
   }
 }
 
-void Reloader::look() {
+void Reloader::poll_files() {
   Sources now = attempted_.read_again();
   const std::string unfinished = writers_.find_among(now);
-  const bool still = now == seen_;
+  const bool stable = now == seen_;
   seen_ = std::move(now);
-  if (!still || (seen_ == attempted_ && held_looks_ == 0) || is_stream(started_.path)) {
+  if (!stable || (seen_ == attempted_ && delayed_polls_ == 0) || is_stream(started_.path)) {
     return;
   }
   if (!unfinished.empty()) {
-    if (++held_looks_ == looks_of_patience) {
+    if (++delayed_polls_ == polls_before_report) {
       report({unfinished + " is still being written; it is read once its writer closes it"});
     }
     return;
   }
   Sources sources;
   const auto settings = read_again(started_, sources);
-  // A writer may have started since the look.
+  // A writer may have started since the poll.
   if (sources.read_again() == sources && writers_.find_among(sources).empty()) {
     attempt(Cause::change, settings, std::move(sources));
   }
@@ -108,14 +110,14 @@ void Reloader::look() {
 
 Reload Reloader::attempt(Cause cause, const Result<Settings>& settings, Sources sources) {
   attempted_ = std::move(sources);
-  held_looks_ = 0;
+  delayed_polls_ = 0;
   Reload outcome;
-  const std::string cut_off = cause == Cause::change ? find_cut_off(accepted_, attempted_) : "";
+  const std::string truncated = cause == Cause::change ? find_truncated(accepted_, attempted_) : "";
   if (!settings) {
     outcome.error = settings.error().message;
-  } else if (!cut_off.empty()) {
+  } else if (!truncated.empty()) {
     outcome.error =
-        cut_off + " looks cut off in the middle of a line; if it is whole, end it with a newline";
+        truncated + " looks cut off in the middle of a line; if it is whole, end it with a newline";
   } else if (const auto applied = apply(cause, *settings); !applied) {
     outcome.error = started_.path + ": " + applied.error().message;
   } else {

@@ -12,8 +12,8 @@
 
 namespace gyre::config {
 
-/// Keeps running caches in step with their configuration, on a thread of its own. It compares what
-/// the files hold rather than their times, so it does not matter how they are replaced.
+/// Keeps running caches up to date with their configuration, on a thread of its own. It compares
+/// what the files hold rather than their times, so it does not matter how they are replaced.
 ///
 /// Thread safety: `reload` may be called from any thread.
 class Reloader {
@@ -36,7 +36,7 @@ class Reloader {
   enum class Cause { change, request };
 
   void watch();
-  void look();
+  void poll_files();
   Reload attempt(Cause cause, const Result<Settings>& settings, Sources sources);
   Result<bool> apply(Cause cause, const Settings& settings);
   [[nodiscard]] std::vector<std::string> restart_needed(const Settings& settings,
@@ -52,13 +52,13 @@ class Reloader {
   bool stopping_ = false;
   /// For each target, the clusters last given to it.
   std::vector<std::vector<ClusterOptions>> clusters_;
-  /// The files at the last reload that succeeded, at the last attempt, and at the last look.
+  /// The files at the last reload that succeeded, at the last attempt, and at the last poll.
   Sources accepted_;
   Sources attempted_;
   Sources seen_;
   OpenWriters writers_;
-  /// For how many looks a change has been held back because its file is still open.
-  unsigned held_looks_ = 0;
+  /// For how many polls a change has been delayed because its file is still open.
+  unsigned delayed_polls_ = 0;
   std::thread thread_;
 };
 

@@ -15,8 +15,9 @@ void warn_of_shared_servers(const Pool& pool, std::size_t line, Findings& findin
   std::map<std::string_view, std::string_view> cluster_of;
   for (const ClusterOptions& cluster : pool.cache.clusters) {
     for (const Server& server : cluster.servers) {
-      if (const auto [known, fresh] = cluster_of.emplace(server.address, cluster.name); !fresh) {
-        findings.warn(line, fmt::format("{} is in both {} and {}, so their copies are not separate",
+      if (const auto [known, is_new] = cluster_of.emplace(server.address, cluster.name); !is_new) {
+        findings.warn(line, fmt::format("{} is in both {} and {}, so their copies are not separate "
+                                        "and are lost together; list it in only one",
                                         server.address, known->second, cluster.name));
         return;
       }
@@ -34,17 +35,17 @@ std::vector<Server> distinct_servers(const std::vector<ListedServer>& listed, Fi
   std::vector<Server> servers;
   std::map<std::string, std::size_t> line_of;
   for (const auto& [server, line] : listed) {
-    const auto claim = [&, line = line](const std::string& what) {
-      if (const auto [first, fresh] = line_of.emplace(what, line); !fresh) {
+    const auto add_once = [&, line = line](const std::string& what) {
+      if (const auto [first, is_new] = line_of.emplace(what, line); !is_new) {
         findings.fail(line, fmt::format("{} is listed twice{}; remove or change one", what,
                                         first->second == line
                                             ? ""
                                             : fmt::format(", first on line {}", first->second)));
       }
     };
-    claim("the server " + server.address);
+    add_once("the server " + server.address);
     if (!server.name.empty()) {
-      claim("the name " + server.name);
+      add_once("the name " + server.name);
     }
     servers.push_back(server);
   }
@@ -91,7 +92,7 @@ void add_pool(Settings& settings, Pool pool, std::size_t line, Findings& finding
 Result<void> check_name(std::string_view name) {
   if (name.empty() || name.size() > 250 || printable(name) != name ||
       name.find(replacement_character) != std::string_view::npos) {
-    return Error{Errc::invalid_argument, "a name is 1 to 250 bytes of printable UTF-8"};
+    return Error{Errc::invalid_argument, "a name must be 1 to 250 bytes of printable UTF-8"};
   }
   return {};
 }
@@ -114,7 +115,7 @@ void check_whole(const Settings& settings, Purpose purpose, Findings& findings) 
   const auto admin = parse_address(settings.admin.address, PortZero::allowed);
   if (purpose == Purpose::proxy && admin && !is_loopback(admin->host) &&
       settings.admin.token.empty()) {
-    findings.fail(0, fmt::format("the admin port {} is beyond loopback, so it needs a token; set "
+    findings.fail(0, fmt::format("the admin port {} is not on loopback, so it needs a token; set "
                                  "admin_token_file or admin_token_env, or --admin-token-file",
                                  settings.admin.address));
   }
@@ -126,7 +127,8 @@ void check_whole(const Settings& settings, Purpose purpose, Findings& findings) 
     const auto& clusters = pool.cache.clusters;
     if (!zone.empty() && std::none_of(clusters.begin(), clusters.end(),
                                       [&](const auto& cluster) { return cluster.zone == zone; })) {
-      findings.warn(0, "no cluster is in zone " + zone + ", so reads go by priority alone");
+      findings.warn(0, "no cluster is in zone " + zone +
+                           ", so reads go by priority alone; check the zone's spelling");
     }
   }
 }

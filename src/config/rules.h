@@ -8,7 +8,7 @@
 #include "config/findings.h"
 #include "config/settings.h"
 
-// Checks that hold however the settings are written.
+// Checks that apply to TOML, YAML and the command line alike.
 namespace gyre::config {
 
 inline constexpr std::chrono::milliseconds longest_duration = std::chrono::days(30);
@@ -25,8 +25,8 @@ struct ListedServer {
 /// Refuses an address or a name that is listed twice.
 std::vector<Server> distinct_servers(const std::vector<ListedServer>& listed, Findings& findings);
 
-/// Reads weights of 0 as the scheme's tool does, refuses a cluster whose ring cannot be built, and
-/// warns of one that cannot ramp well.
+/// Reads weights of 0 as the tool that the scheme reproduces does, refuses a cluster whose ring
+/// cannot be built, and warns of one that cannot ramp well.
 void check_cluster(ClusterOptions& cluster, std::size_t line, Findings& findings);
 
 /// Adds a pool, unless its name, its listener or a cluster's name is taken.

@@ -38,7 +38,7 @@ struct Settings {
   AdminSettings admin;
   LogLevel log_level = LogLevel::info;
   std::chrono::milliseconds shutdown_grace = std::chrono::seconds(5);
-  /// What is allowed but probably not meant.
+  /// Settings that are allowed but are probably mistakes.
   std::vector<std::string> warnings;
 };
 
@@ -46,7 +46,7 @@ struct Settings {
 /// read, since the user may have no right to them.
 enum class Purpose { placement, client, proxy };
 
-/// From the command line. They win over the file, also when it is reloaded.
+/// From the command line. They override the file, also when it is reloaded.
 struct Overrides {
   Purpose purpose = Purpose::proxy;
   std::optional<std::string> listen{};

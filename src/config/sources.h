@@ -19,7 +19,7 @@ class Sources {
   struct File {
     Kind kind = Kind::text;
     bool readable = false;
-    /// Or the error, if it is not readable.
+    /// The contents, or the error if the file is not readable.
     std::string text;
 
     friend bool operator==(const File&, const File&) = default;

@@ -41,9 +41,9 @@ std::string screen_toml(std::string_view text, Findings& findings) {
     }
     dots = first == '\n' ? 0 : dots + (first == '.' ? 1 : 0);
     if (static_cast<unsigned char>(first) > 127) {
-      refuse("a character that is not ASCII stands outside a string; use straight quotes (\")");
+      refuse("a character that is not ASCII is outside a string; use straight quotes (\")");
     } else if (dots > max_dots_in_line) {
-      refuse("too many dots stand outside strings; put addresses in double quotes");
+      refuse("too many dots are outside strings; put addresses in double quotes");
     }
     const std::size_t size = first == '"' || first == '\'' ? toml_string_size(text) : 1;
     kept += text.substr(0, size);

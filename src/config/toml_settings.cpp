@@ -34,9 +34,10 @@ constexpr auto cluster_keys = keys(
 constexpr auto inline_token_keys = keys("admin_token");
 
 constexpr std::string_view belongs_on_top = "belongs at the top of the file, above every [table]";
-constexpr TomlTable::Elsewhere process_key_astray{process_keys, belongs_on_top};
-constexpr TomlTable::Elsewhere pool_key_astray{pool_keys, belongs_on_top};
-constexpr TomlTable::Elsewhere cluster_key_astray{cluster_keys, "belongs right under [[cluster]]"};
+constexpr TomlTable::Elsewhere misplaced_process_key{process_keys, belongs_on_top};
+constexpr TomlTable::Elsewhere misplaced_pool_key{pool_keys, belongs_on_top};
+constexpr TomlTable::Elsewhere misplaced_cluster_key{cluster_keys,
+                                                     "belongs right under [[cluster]]"};
 
 constexpr std::uint64_t kib = 1024;
 constexpr std::uint64_t gib = kib * kib * kib;
@@ -48,8 +49,9 @@ class SettingsReader {
 
   Settings read(const TomlTable& top) {
     top.allow({process_keys, pool_keys},
-              {cluster_key_astray,
-               {inline_token_keys, "is not taken here; use admin_token_file or admin_token_env"}});
+              {misplaced_cluster_key,
+               {inline_token_keys,
+                "would put a secret in this file; use admin_token_file or admin_token_env"}});
     Settings settings;
     read_process(top, settings);
     Pool defaults;
@@ -59,11 +61,11 @@ class SettingsReader {
       read_clusters(top, std::string(default_cluster_name), defaults);
       add_pool(settings, defaults, 0, findings_);
     } else if (top.find("cluster") != nullptr) {
-      top.fail("cluster", "stands outside the pools; write [[pool.cluster]]");
+      top.fail("cluster", "is outside the pools; write [[pool.cluster]]");
     }
     for (const TomlTable& table : pools) {
       table.allow({pool_keys, keys("name")},
-                  {process_key_astray, {cluster_keys, "belongs right under [[pool.cluster]]"}});
+                  {misplaced_process_key, {cluster_keys, "belongs right under [[pool.cluster]]"}});
       Pool pool = defaults;
       require(table, "name");
       read_name(table, "name", pool.name);
@@ -137,8 +139,8 @@ class SettingsReader {
       tls->allow({keys("cert_file", "key_file", "client_ca_file")},
                  {{keys("ca_file", "server_name", "verify"),
                    "is for TLS to servers; put it under [cluster.tls]"},
-                  process_key_astray,
-                  pool_key_astray});
+                  misplaced_process_key,
+                  misplaced_pool_key});
       require(*tls, "cert_file");
       require(*tls, "key_file");
       proxy.tls = {read_pem_path(*tls, "cert_file", Purpose::proxy),
@@ -175,7 +177,7 @@ class SettingsReader {
   }
 
   void read_cluster(const TomlTable& table, ClusterOptions& cluster) {
-    table.allow({cluster_keys}, {process_key_astray, pool_key_astray});
+    table.allow({cluster_keys}, {misplaced_process_key, misplaced_pool_key});
     read_name(table, "name", cluster.name);
     read_name(table, "zone", cluster.zone);
     table.integer("priority", cluster.priority, INT32_MIN, INT32_MAX);
@@ -191,7 +193,7 @@ class SettingsReader {
     }
   }
 
-  /// Checks after each key, so that an error names the line of the one at fault.
+  /// Checks after each key, so that an error names the line of the key that is wrong.
   static void read_placement(const TomlTable& table, RingOptions& ring) {
     for (const auto& [key, setting] :
          {std::pair{"scheme", &ring.scheme}, {"hash", &ring.hash}, {"hash_tag", &ring.hash_tag}}) {
@@ -214,7 +216,9 @@ class SettingsReader {
     int ways = 0;
     for (const char* key : {"servers", "servers_file", "servers_dns"}) {
       if (table.find(key) != nullptr && ++ways > 1) {
-        table.fail(key, "is one too many; give only one of servers, servers_file and servers_dns");
+        table.fail(
+            key,
+            "is a second list of servers; give only one of servers, servers_file and servers_dns");
       }
     }
     if (ways == 0) {
@@ -266,7 +270,7 @@ class SettingsReader {
       return;
     }
     tls->allow({keys("ca_file", "cert_file", "key_file", "server_name", "verify")},
-               {cluster_key_astray, process_key_astray, pool_key_astray});
+               {misplaced_cluster_key, misplaced_process_key, misplaced_pool_key});
     TlsOptions options{read_pem_path(*tls, "ca_file", Purpose::client),
                        read_pem_path(*tls, "cert_file", Purpose::client),
                        read_pem_path(*tls, "key_file", Purpose::client)};
@@ -275,17 +279,20 @@ class SettingsReader {
     }
     tls->text("server_name", options.server_name);
     if (tls->boolean("verify", options.verify) && !options.verify) {
-      findings_.warn(tls->line("verify"), "with verify = false, any host can pose as a server");
+      findings_.warn(
+          tls->line("verify"),
+          "with verify = false, any host can pose as a server; remove it and set ca_file");
     }
     cluster.tls = std::move(options);
   }
 
   Credentials read_credentials(const TomlTable& auth, Purpose needed_for) {
-    auth.allow({keys("user", "password_file", "password_env")},
-               {{keys("password"), "is not taken here; use password_file or password_env"},
-                cluster_key_astray,
-                process_key_astray,
-                pool_key_astray});
+    auth.allow(
+        {keys("user", "password_file", "password_env")},
+        {{keys("password"), "would put a secret in this file; use password_file or password_env"},
+         misplaced_cluster_key,
+         misplaced_process_key,
+         misplaced_pool_key});
     Credentials credentials;
     require(auth, "user");
     if (auth.text("user", credentials.user) &&

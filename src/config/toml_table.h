@@ -12,7 +12,7 @@
 
 namespace gyre::config {
 
-/// A value of a TOML file, apart from the parser that found it.
+/// A value of a TOML file, in a form that does not depend on the parser.
 struct TomlValue {
   enum class Type { string, integer, boolean, array, table, other };
 

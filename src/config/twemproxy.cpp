@@ -64,7 +64,7 @@ Result<Server> parse_twemproxy_server(const std::string& text) {
     return Error{Errc::invalid_argument,
                  toml_string(text) + " has weight 0; remove it or give it more"};
   }
-  // Where gyre spells an address otherwise, a name keeps the text that twemproxy hashes.
+  // Where gyre writes an address differently, a name keeps the text that twemproxy hashes.
   if (server && server->name.empty() && (unix_socket || server->address != address)) {
     server->name = unix_socket                   ? address + ":"
                    : address.ends_with(":11211") ? address.substr(0, address.rfind(':'))
@@ -154,7 +154,7 @@ class TwemproxyPool {
     if (distribution == "modula") {
       cluster.placement.scheme = "twemproxy-modula";
     } else if (distribution == "random") {
-      warn("distribution", "distribution: random has no counterpart; keys are placed by ketama");
+      warn("distribution", "distribution: random is not supported, so keys are placed by ketama");
     } else if (distribution != "ketama") {
       findings_.fail(line("distribution"), "distribution must be ketama, modula or random");
     }
@@ -189,7 +189,7 @@ class TwemproxyPool {
     flag("preconnect");
     if (number("server_connections", 1) > 1) {
       warn("server_connections",
-           "server_connections has no counterpart; gyre keeps one per server and thread");
+           "server_connections is ignored; gyre keeps one connection per server and thread");
     }
     for (const auto& [key, entry] : entries_) {
       const std::string_view guess = nearest(key, twemproxy_keys);
@@ -197,7 +197,7 @@ class TwemproxyPool {
         warn(key, fmt::format("{} is unknown and is ignored{}", key,
                               guess.empty() ? "" : fmt::format("; did you mean {}?", guess)));
       } else if (key == "tcpkeepalive" || key == "redis_auth" || key == "redis_db") {
-        warn(key, key + " has no counterpart and is ignored");
+        warn(key, key + " is not supported and is ignored");
       }
     }
   }

@@ -84,7 +84,7 @@ std::optional<std::uint64_t> take_amount(std::string_view& text, std::span<const
   return whole * unit->size + fraction * unit->size / scale;
 }
 
-/// Edits, where swapping two neighbours is one.
+/// The edit distance. Swapping two neighbouring letters counts as one edit.
 std::size_t edit_distance(std::string_view a, std::string_view b) {
   std::vector<std::vector<std::size_t>> cost(a.size() + 1, std::vector<std::size_t>(b.size() + 1));
   std::iota(cost[0].begin(), cost[0].end(), 0);

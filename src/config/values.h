@@ -8,7 +8,7 @@
 
 #include "gyre/result.h"
 
-// The spelling of values, in files and on the command line.
+// How values are written, in files and on the command line.
 namespace gyre::config {
 
 /// Such as `250ms`, `1.5s` or `1h30m`, in whole milliseconds. Only 0 may lack a unit.
@@ -25,7 +25,7 @@ Result<unsigned> parse_mode(std::string_view text);
 /// Whether a host is `localhost` or a loopback address. Nothing is resolved.
 bool is_loopback(std::string_view host);
 
-/// The one of `known` that `word` is probably a slip for; empty if none is close.
+/// The one of `known` that `word` is probably a typo for; empty if none is close.
 std::string_view nearest(std::string_view word, std::span<const std::string_view> known);
 
 std::string_view trim(std::string_view text);
