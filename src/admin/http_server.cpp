@@ -17,7 +17,7 @@ namespace gyre::admin {
 namespace {
 
 constexpr std::size_t max_connections = 64;
-constexpr std::chrono::seconds max_silence{10};
+constexpr std::chrono::seconds idle_timeout{10};
 /// A connection is not closed for another until it is this old, so that in a flood each still has
 /// time to send its request.
 constexpr std::chrono::milliseconds min_connection_age{100};
@@ -27,7 +27,7 @@ constexpr int listen_backlog = 512;
 }  // namespace
 
 struct HttpServer::Connection {
-  explicit Connection(net::Fd socket) : stream(std::move(socket), max_silence) {}
+  explicit Connection(net::Fd socket) : stream(std::move(socket), idle_timeout) {}
 
   HttpStream stream;
   const std::chrono::steady_clock::time_point accepted = std::chrono::steady_clock::now();
