@@ -3,14 +3,14 @@
 #include <optional>
 #include <string_view>
 
-#include "admin/http_server.h"
+#include "admin/http.h"
 
 namespace gyre::admin {
 
 enum class Access {
   open,    ///< Reveals no key, name or address.
   read,    ///< Reveals them.
-  change,  ///< Changes the fleet.
+  change,  ///< Changes a cluster's servers.
 };
 
 /// Decides who may use the admin port. `token` is empty if none is set, which is allowed only on
