@@ -4,6 +4,7 @@ import re
 import shutil
 
 from support import ROOT, run
+from support.markdown import snippet
 
 BUILD_LIMIT = 900
 
@@ -20,7 +21,7 @@ def make_repository(directory):
 
 def write_example(directory, servers):
     """Saves the README's C++ program as main.cpp, with these two servers."""
-    program = re.search(r"```cpp\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+    program = snippet("README.md", "int main()")
     addresses = iter(servers)
     (directory / "main.cpp").write_text(
         re.sub(r"127\.0\.0\.1:\d+", lambda _: next(addresses).address, program))

@@ -1,11 +1,22 @@
-"""CMake, npm and pip each build gyre from a git URL, and the last two from a package as well."""
+"""CMake, npm and pip each build gyre from a git URL, and the last two from a package as well.
 
+The recipes for a git URL are those of docs/installing.md.
+"""
+
+import os
+import site
 import sys
+from pathlib import Path
 
 import pytest
 from checkout import BUILD_LIMIT, build_project, check_example, make_repository, write_example
 
 from support import run
+from support.markdown import snippet
+
+
+def recipe(words, url):
+    return snippet("docs/installing.md", words).replace("URL", url)
 
 
 @pytest.fixture
@@ -21,22 +32,19 @@ def project(tmp_path):
 
 def test_fetch_content(url, project, fleet):
     write_example(project, servers := fleet(2))
-    program = build_project(project, f"""
-        include(FetchContent)
-        FetchContent_Declare(gyre GIT_REPOSITORY {url} GIT_TAG main)
-        FetchContent_MakeAvailable(gyre)
-    """)
+    program = build_project(project, recipe("FetchContent", url))
     check_example(program, servers)
 
 
 @pytest.mark.parametrize("origin", ["package", "git"])
 def test_npm(origin, url, project, tmp_path, memcached):
-    def npm(*arguments):
-        return run("npm", *arguments, "--offline", "--no-audit", "--no-fund", "--cache",
-                   tmp_path / "cache", cwd=project, timeout=BUILD_LIMIT).strip()
-
+    offline = {"npm_config_offline": "true", "npm_config_audit": "false",
+               "npm_config_fund": "false", "npm_config_cache": str(tmp_path / "cache")}
+    script = recipe("npm install", url)
+    if origin == "package":
+        script = 'npm install "$(npm pack ../source)"'
     (project / "package.json").write_text("{}")
-    npm("install", f"git+{url}" if origin == "git" else npm("pack", tmp_path / "source"))
+    run("bash", "-ec", script, env=offline, cwd=project, timeout=BUILD_LIMIT)
     server = memcached()
     (project / "main.mjs").write_text(f"""
         import {{ createRequire }} from 'node:module'
@@ -55,13 +63,19 @@ def test_npm(origin, url, project, tmp_path, memcached):
 
 @pytest.mark.parametrize("origin", ["package", "git"])
 def test_pip(origin, url, project, tmp_path):
-    run(sys.executable, "-m", "venv", "--system-site-packages", "--without-pip", project)
-    python, wanted = project / "bin/python", f"git+{url}"
+    # pip builds with this Python's setuptools and pybind11, where a user's would download them.
+    # It reads 0 in PIP_NO_BUILD_ISOLATION as "no isolation".
+    offline = {"PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "PIP_NO_CACHE_DIR": "1",
+               "PYTHONPATH": ":".join(site.getsitepackages()),
+               "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    script = recipe("pip install", url)
     if origin == "package":
-        run(python, "setup.py", "sdist", cwd=tmp_path / "source")
-        [wanted] = (tmp_path / "source/dist").iterdir()
-    run(python, "-m", "pip", "install", "--no-index", "--no-build-isolation", "--no-cache-dir",
-        wanted, timeout=BUILD_LIMIT)
+        run(sys.executable, "setup.py", "sdist", cwd=tmp_path / "source")
+        [package] = (tmp_path / "source/dist").iterdir()
+        script = script.replace(f"git+{url}", str(package))
+    run("bash", "-ec", script, env=offline, cwd=project, timeout=BUILD_LIMIT)
+    python = project / ".venv/bin/python"
     program = "import gyre, ketama; print(gyre.Ring(['a:1']).locate('k'), ketama.hashi('0'))"
     assert run(python, "-c", program, cwd=project) == "a:1 2216742351\n"
-    assert len(list(project.glob("lib/*/site-packages/*/py.typed"))) == 2
+    typed = {path.parent.name for path in project.glob(".venv/lib/*/site-packages/*/py.typed")}
+    assert {"gyre", "ketama"} <= typed
