@@ -6,12 +6,12 @@
 namespace gyre::bench {
 namespace {
 
-struct Nowhere final : routing::Network, routing::ReportSink {
-  routing::LinkPtr connect(const routing::Endpoint& /*endpoint*/,
-                           routing::LinkObserver& /*observer*/) override {
+struct Nowhere final : server::Network, layout::ReportSink {
+  server::LinkPtr connect(const layout::Endpoint& /*endpoint*/,
+                          server::LinkObserver& /*observer*/) override {
     return nullptr;
   }
-  void on_report(routing::ServerReport /*report*/) override {}
+  void on_report(layout::ServerReport /*report*/) override {}
 };
 
 struct Unheard final : routing::Request {
@@ -23,7 +23,7 @@ struct Unheard final : routing::Request {
 double seconds_to_count_a_request(const DataSet& data) {
   constexpr std::size_t requests = 5000000;
   Nowhere nowhere;
-  routing::Context context({}, 0, nowhere, nowhere, 1);
+  routing::Context context({}, {0, nowhere, nowhere, nullptr, 1});
   Unheard request;
   const Reply hit{.value = data.value(0)};
   const double start = seconds_on(CLOCK_THREAD_CPUTIME_ID);

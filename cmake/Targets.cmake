@@ -39,6 +39,7 @@ endfunction()
 function(gyre_library name)
   add_library(${name} STATIC ${ARGN})
   gyre_configure(${name})
+  add_dependencies(${name} gyre_check_layers)
 endfunction()
 
 function(gyre_executable name)

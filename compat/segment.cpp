@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <string_view>
@@ -164,6 +165,11 @@ bool Segment::publish(const std::string& path, std::span<const std::byte> bytes)
       write_all(file, std::as_bytes(std::span(&seal, 1))) && write_all(file, bytes) &&
       fchmod(file.get(), segment_mode) == 0) {
     // If another process got the name first, its copy is the one that everybody maps.
+    // A rename, because a writer that is killed after a link leaves a second name, which no sweep
+    // can remove while the segment is in use.
+    if (renameat2(AT_FDCWD, draft.c_str(), AT_FDCWD, path.c_str(), RENAME_NOREPLACE) == 0) {
+      return attach(path);
+    }
     std::ignore = link(draft.c_str(), path.c_str());
   }
   unlink(draft.c_str());

@@ -15,7 +15,14 @@ endfunction()
 add_subdirectory(placement)
 add_subdirectory(compat)
 add_subdirectory(protocol)
+add_subdirectory(layout)
+add_subdirectory(server)
 add_subdirectory(routing)
 add_subdirectory(cache)
 add_subdirectory(config)
 add_subdirectory(fuzz)
+
+add_test(NAME Layers.AWrongIncludeFailsTheBuild COMMAND ${CMAKE_COMMAND}
+  -DCHECK=${PROJECT_SOURCE_DIR}/cmake/Layers.cmake -P ${CMAKE_CURRENT_SOURCE_DIR}/layers_test.cmake)
+
+gyre_test(simulation_test SOURCES sim/simulation_test.cpp support/checker_test.cpp LIBRARIES gyre_sim)

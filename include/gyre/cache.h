@@ -57,12 +57,14 @@ struct Location {
   std::vector<std::string> former_owners;
 };
 
-/// A server that missed writes which gyre could not make up for before it closed.
+/// A server that may hold old values, which a later process would not know to ignore.
 struct Unreplayed {
   std::string address;
   /// The keys that may be old there, unless `all` may be.
   std::uint64_t keys = 0;
   bool all = false;
+  /// It may hold old values for keys that moved to it or away from it, or that a flush left.
+  bool fenced = false;
 };
 
 class Engine;
@@ -155,7 +157,7 @@ class GYRE_API Cache {
   [[nodiscard]] std::vector<Location> locate(std::string_view key) const;
 
   /// Refuses new calls, finishes those under way, and for up to `limit` replays the journals of
-  /// servers that answer. Returns what is left.
+  /// servers that answer. Returns the servers that may still hold old values.
   std::vector<Unreplayed> close(std::chrono::milliseconds limit = std::chrono::seconds(1));
 
   /// For gyre's own front ends.

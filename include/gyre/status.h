@@ -36,7 +36,7 @@ struct ServerStatus {
   double share = 0;
   /// Whether it is still read for keys that it no longer owns.
   bool handing_over = false;
-  /// Keys to delete there before it serves again.
+  /// Keys whose writes it has missed, and which have yet to be deleted there or copied to it.
   std::uint64_t journal_keys = 0;
   /// The journal overflowed, or it missed a flush: it is flushed before it serves again.
   bool needs_flush = false;
@@ -46,8 +46,12 @@ struct ServerStatus {
   std::string version;
   /// Why it last failed; empty while it is up.
   std::string error;
-  /// If not empty: how this server narrows the freshness promise, and what restores it.
+  /// If not empty: how this server can let an old value through, and what to do about it.
   std::string caveat;
+  /// How far its clock is ahead of this host's; 0 if they are within five seconds.
+  std::chrono::seconds clock_offset{0};
+  /// If not empty: another address that leads to the same memcached.
+  std::string same_as{};
 };
 
 struct ClusterStatus {

@@ -21,7 +21,8 @@ void fields(ServerStatus& server, Visit& visit) {
   visit("share", server.share)("handing_over", server.handing_over);
   visit("journal_keys", server.journal_keys)("needs_flush", server.needs_flush);
   visit("late_keys", server.late_keys)("fences", server.fences)("version", server.version);
-  visit("error", server.error)("caveat", server.caveat);
+  visit("error", server.error)("caveat", server.caveat)("same_as", server.same_as);
+  visit("clock_offset_s", server.clock_offset);
 }
 
 template <typename Visit>

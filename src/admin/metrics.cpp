@@ -77,15 +77,18 @@ void add_server(Families& out, const Labels& cluster, const ServerStatus& server
             server.share);
   out.gauge("gyre_server_handing_over", "1 while it is read for keys that it no longer owns.",
             labels, server.handing_over);
-  out.gauge("gyre_server_journal_keys", "Keys to delete there before it serves again.", labels,
-            server.journal_keys);
+  out.gauge("gyre_server_journal_keys", "Keys whose writes it missed, yet to be made up for.",
+            labels, server.journal_keys);
   out.gauge("gyre_server_needs_flush", "1 if it must be flushed before it serves again.", labels,
             server.needs_flush);
   out.gauge("gyre_server_late_keys", "Keys for which a write that timed out may still land.",
             labels, server.late_keys);
   out.gauge("gyre_server_fences", "Fences that hide its old items.", labels, server.fences);
-  out.gauge("gyre_server_narrows_promise", "1 if its settings narrow the freshness promise.",
-            labels, !server.caveat.empty());
+  out.gauge("gyre_server_narrows_promise",
+            "1 while it can let an old value through; gyre status says why.", labels,
+            !server.caveat.empty());
+  out.gauge("gyre_server_clock_offset_seconds", "How far its clock is ahead; 0 if within 5 s.",
+            labels, server.clock_offset.count());
 }
 
 void add_cluster(Families& out, const Labels& pool, const ClusterStatus& cluster) {

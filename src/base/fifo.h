@@ -32,13 +32,13 @@ class Fifo {
 
   void push(T item) { append() = std::move(item); }
 
-  /// Adds a place that holds whatever it held last, for the caller to fill. For an item of many
-  /// small fields this is faster than `push`, whose copy waits for each of them to be stored.
-  T& append() {
-    if (size_ == capacity_) [[unlikely]] {
-      grow();
-    }
-    return (*this)[size_++];
+  /// Pushes what `make` returns, built in its place. For an item of many small fields this is
+  /// faster than `push`, whose copy waits for each of them to be stored.
+  template <typename Make>
+  void push_made(Make make) {
+    T* place = &append();
+    std::destroy_at(place);
+    ::new (place) T(make());
   }
 
   T pop() {
@@ -62,6 +62,13 @@ class Fifo {
   }
 
  private:
+  T& append() {
+    if (size_ == capacity_) [[unlikely]] {
+      grow();
+    }
+    return (*this)[size_++];
+  }
+
   void grow() {
     const std::size_t larger = std::max<std::size_t>(4, capacity_ * 2);
     auto items = std::make_unique<T[]>(larger);

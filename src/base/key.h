@@ -31,6 +31,9 @@ class KeyCopy {
   std::array<char, max_key_bytes> bytes_;
 };
 
+/// Independent of placement, so a key keeps its worker through every change of topology.
+[[nodiscard]] std::uint64_t hash_key(std::string_view key);
+
 struct KeyHash {
   using is_transparent = void;
   std::size_t operator()(std::string_view key) const { return std::hash<std::string_view>()(key); }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -24,8 +25,8 @@ inline constexpr std::uint16_t value = 1U << 0U;
 /// The caller will hand the CAS back, so it must be the authority's.
 inline constexpr std::uint16_t cas = 1U << 1U;
 inline constexpr std::uint16_t ttl = 1U << 2U;
-/// With `ttl`: as it was before `Command::ttl` changed it.
-inline constexpr std::uint16_t old_ttl = 1U << 3U;
+/// A get must leave a stale item's lease to a later caller. It may ask for `value` and `cas` only.
+inline constexpr std::uint16_t keep_lease = 1U << 3U;
 inline constexpr std::uint16_t size = 1U << 4U;
 inline constexpr std::uint16_t fetched = 1U << 5U;
 inline constexpr std::uint16_t last_access = 1U << 6U;
@@ -35,10 +36,8 @@ inline constexpr std::uint16_t no_bump = 1U << 7U;
 inline constexpr std::uint16_t invalidate = 1U << 8U;
 /// The caller is told if it wins the right to refill the item.
 inline constexpr std::uint16_t lease = 1U << 9U;
-/// With `ttl`: as it was before `vivify` set it.
-inline constexpr std::uint16_t ttl_before_vivify = 1U << 10U;
-/// An item that is created expires by `vivify` rather than by `Command::ttl`.
-inline constexpr std::uint16_t vivify_last = 1U << 11U;
+/// A store that is refused must leave the old item. In return, its reply has no CAS.
+inline constexpr std::uint16_t keep_item = 1U << 10U;
 }  // namespace ask
 
 struct Command {
@@ -57,10 +56,16 @@ struct Command {
   std::optional<std::uint64_t> compare{};
   std::uint64_t delta = 1;
   std::uint64_t initial = 0;
+  /// The meta flags N, T, R and t in the order given, since memcached acts on them in turn. Those
+  /// that are not listed follow in this order.
+  std::array<char, 4> flag_order{};
 
   [[nodiscard]] constexpr bool asks_for(unsigned any_of) const { return (asks & any_of) != 0; }
   [[nodiscard]] constexpr bool only_reads() const {
     return verb == Verb::get && !ttl && !vivify && !recache;
+  }
+  [[nodiscard]] constexpr bool extends() const {
+    return mode == Mode::append || mode == Mode::prepend;
   }
 };
 
@@ -83,6 +88,7 @@ enum class Outcome : std::uint8_t {
   unknown,
   overloaded,
   closed,
+  cannot_flush,
 };
 
 struct Reply {
@@ -92,6 +98,8 @@ struct Reply {
   bool stale = false;
   bool claimed = false;
   bool fetched = false;
+  /// For a miss: the server did return an item, but it may be old.
+  bool hidden = false;
   std::uint32_t flags = 0;
   std::uint32_t size = 0;
   std::uint32_t last_access = 0;
@@ -122,6 +130,8 @@ struct Reply {
       return "out of memory: too many requests are waiting";
     case Outcome::closed:
       return "shutting down";
+    case Outcome::cannot_flush:
+      return "a server allows no flush_all and has CAS off, so its items cannot be hidden either";
     default:
       return "no server for this key is available";
   }
@@ -132,19 +142,37 @@ struct ServerFacts {
   std::string version;
   /// The numeric address that the connection reached.
   std::string peer;
+  /// The addresses and port that it was told to listen on.
+  std::string listens_on;
   std::uint64_t pid = 0;
   std::int64_t unix_time = 0;
   std::int64_t uptime = 0;
+  /// The processor time that it has used. Within one run it never falls.
+  std::uint64_t user_us = 0;
+  std::uint64_t system_us = 0;
+  /// Empty for a proxy, which cannot count the items behind it.
   std::optional<std::uint64_t> items;
+  /// A gyre proxy's `Engine::instance`; 0 for any other server.
+  std::uint64_t gyre_instance = 0;
   /// Whether this version can give an unwritten item a new CAS, and how often it has.
   bool renumbers = false;
   std::uint64_t renumbered = 0;
   bool moves_slabs = true;
   bool extstore = false;
   bool cas_enabled = true;
+  bool flush_enabled = true;
+  /// Whether this version's `flush_all` is sure to remove every item.
+  bool flushes_all = false;
+  /// It was started with `-e`, so its items can outlive a restart.
+  bool keeps_items = false;
+  /// In seconds; 0 for none.
+  std::int64_t idle_timeout = 0;
   /// 0 if unknown.
   std::size_t item_size_max = 0;
 
+  [[nodiscard]] bool is_proxy() const { return !items; }
+  /// Whether a later write always has a higher CAS.
+  [[nodiscard]] bool numbers_writes() const { return cas_enabled && !is_proxy(); }
   [[nodiscard]] std::int64_t started() const { return unix_time - uptime; }
 };
 

@@ -7,6 +7,13 @@
 
 namespace gyre {
 
+/// Gives every field its default again, in place, which is faster than assigning a temporary.
+template <typename T>
+void renew(T& object) {
+  std::destroy_at(&object);
+  ::new (&object) T;
+}
+
 /// Owns objects and reuses them as they were left, so that the steady path allocates nothing.
 /// It holds as many as were ever in use at once.
 template <typename T>
@@ -21,6 +28,14 @@ class Pool {
     T& object = *spare_.back();
     spare_.pop_back();
     return object;
+  }
+
+  /// The same, with every field at its default.
+  template <typename... Args>
+  T& take_anew(Args&... args) {
+    T* object = &take(args...);
+    std::destroy_at(object);
+    return *::new (object) T(args...);
   }
 
   void give_back(T& object) { spare_.push_back(&object); }

@@ -260,21 +260,21 @@ std::vector<Location> Cache::locate(std::string_view key) const {
   if (!usable(engine_)) {
     return locations;
   }
-  const std::shared_ptr<const routing::Topology> topology = engine_->controller().topology();
-  const auto address_of = [&](routing::ServerId id) {
+  const std::shared_ptr<const layout::Topology> topology = engine_->controller().topology();
+  const auto address_of = [&](layout::ServerId id) {
     return std::partition_point(topology->servers.begin(), topology->servers.end(),
-                                [&](const routing::Endpoint& one) { return one.id < id; })
+                                [&](const layout::Endpoint& one) { return one.id < id; })
         ->address;
   };
-  for (const routing::Layout* layout : topology->read_order) {
+  for (const layout::ClusterLayout* layout : topology->read_order) {
     Location& location = locations.emplace_back();
     location.cluster = layout->name;
     const std::uint64_t position = layout->position_of(key);
     for (const ServerIndex owner : layout->owners_at(position)) {
       location.owners.push_back(address_of(layout->placement.ids[owner]));
     }
-    for (const routing::Tenure& tenure : layout->formers_at(position)) {
-      location.former_owners.push_back(address_of(tenure.server));
+    for (const layout::Holding& holding : layout->formers_at(position)) {
+      location.former_owners.push_back(address_of(holding.server));
     }
   }
   return locations;

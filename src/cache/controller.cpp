@@ -7,7 +7,7 @@
 #include <set>
 #include <utility>
 
-#include "cache/pausing.h"
+#include "base/pausing.h"
 #include "net/server_link.h"
 #include "net/thread.h"
 
@@ -17,9 +17,9 @@ namespace {
 /// Beyond this, only the latest report of each worker on each server is kept.
 constexpr std::size_t max_queued_reports = 65536;
 
-void keep_latest(std::vector<routing::ServerReport>& reports) {
-  std::map<std::pair<routing::ServerId, unsigned>, routing::ServerReport> latest;
-  for (routing::ServerReport& report : reports) {
+void keep_latest(std::vector<layout::ServerReport>& reports) {
+  std::map<std::pair<layout::ServerId, unsigned>, layout::ServerReport> latest;
+  for (layout::ServerReport& report : reports) {
     const std::pair key(report.server, report.worker);
     latest[key] = std::move(report);
   }
@@ -32,13 +32,13 @@ void keep_latest(std::vector<routing::ServerReport>& reports) {
 }  // namespace
 
 Controller::Controller(const Options& options, net::NameService& names,
-                       routing::Fleet::Publish publish)
+                       layout::Fleet::Publish publish)
     : names_(names),
       publish_(std::move(publish)),
       on_event_(options.on_event),
-      name_wait_(routing::Settings(options).deadline),
+      name_wait_(server::Settings(options).deadline),
       fleet_(options, net::ServerSecurity::of, [this](const auto& made) { on_topology(made); }),
-      topology_(std::make_shared<routing::Topology>()) {}
+      topology_(std::make_shared<layout::Topology>()) {}
 
 Controller::~Controller() { join(); }
 
@@ -170,25 +170,41 @@ bool Controller::wait_until_settled(Duration limit) {
   return fleet_.settled();
 }
 
-void Controller::describe(Status& status) const {
+void Controller::describe(Status& status) {
   const std::lock_guard lock(fleet_mutex_);
+  take_reports();
   fleet_.describe(status);
 }
 
-std::shared_ptr<const routing::Topology> Controller::topology() const {
+std::vector<std::string> Controller::old_for_a_restart() const {
+  const std::lock_guard lock(fleet_mutex_);
+  return fleet_.old_for_a_restart();
+}
+
+// Under `fleet_mutex_`, so that reports reach the fleet in order whoever takes them.
+void Controller::take_reports() {
+  std::unique_lock lock(mutex_);
+  std::vector<layout::ServerReport> reports = std::exchange(reports_, {});
+  lock.unlock();
+  for (layout::ServerReport& report : reports) {
+    fleet_.on_report(std::move(report), Clock::now());
+  }
+}
+
+std::shared_ptr<const layout::Topology> Controller::topology() const {
   const std::lock_guard lock(mutex_);
   return topology_;
 }
 
-void Controller::on_topology(const std::shared_ptr<const routing::Topology>& topology) {
+void Controller::on_topology(const std::shared_ptr<const layout::Topology>& topology) {
   publish_(topology);
   names_stale_ = true;
-  std::shared_ptr<const routing::Topology> old = topology;
+  std::shared_ptr<const layout::Topology> old = topology;
   const std::lock_guard lock(mutex_);
   topology_.swap(old);
 }
 
-void Controller::on_report(routing::ServerReport report) {
+void Controller::on_report(layout::ServerReport report) {
   {
     const std::lock_guard lock(mutex_);
     if (reports_.size() == reports_.capacity() && reports_.size() >= max_queued_reports) {
@@ -213,11 +229,10 @@ void Controller::run() {
   std::unique_lock lock(mutex_);
   while (!stopping_) {
     const std::uint64_t seen = nudges_;
-    std::vector<routing::ServerReport> reports = std::exchange(reports_, {});
     lock.unlock();
     std::vector<Event> events;
     const TimePoint began = Clock::now();
-    const TimePoint due = step(std::move(reports), events);
+    const TimePoint due = step(events);
     const TimePoint ended = Clock::now();
     for (const Event& event : events) {
       if (on_event_) {
@@ -232,16 +247,14 @@ void Controller::run() {
   }
 }
 
-TimePoint Controller::step(std::vector<routing::ServerReport> reports, std::vector<Event>& events) {
+TimePoint Controller::step(std::vector<Event>& events) {
   const std::lock_guard lock(fleet_mutex_);
   if (stopping_) {
     return never;
   }
   const Pausing pausing(used_);
+  take_reports();
   const TimePoint now = Clock::now();
-  for (routing::ServerReport& report : reports) {
-    fleet_.on_report(std::move(report), now);
-  }
   const TimePoint discovery_due = discover(now, events);
   fleet_.tick(now);
   for (Event& event : fleet_.take_events()) {
@@ -249,7 +262,7 @@ TimePoint Controller::step(std::vector<routing::ServerReport> reports, std::vect
   }
   if (std::exchange(names_stale_, false)) {
     std::set<std::string> hosts;
-    for (const routing::Endpoint& endpoint : topology()->servers) {
+    for (const layout::Endpoint& endpoint : topology()->servers) {
       hosts.insert(parse_address(endpoint.address)->host);
     }
     for (const auto& [cluster, discovery] : discoveries_) {

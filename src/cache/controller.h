@@ -12,17 +12,17 @@
 
 #include "cache/discovery.h"
 #include "gyre/cache.h"
+#include "layout/fleet.h"
 #include "net/names.h"
-#include "routing/fleet.h"
 
 namespace gyre {
 
 /// Runs the fleet in real time, off the workers: ramps, ejections, discovery and events.
 ///
 /// Thread safety: all members may be called from any thread.
-class Controller final : public routing::ReportSink {
+class Controller final : public layout::ReportSink {
  public:
-  Controller(const Options& options, net::NameService& names, routing::Fleet::Publish publish);
+  Controller(const Options& options, net::NameService& names, layout::Fleet::Publish publish);
   ~Controller();
 
   Result<void> start();
@@ -41,11 +41,13 @@ class Controller final : public routing::ReportSink {
   Result<void> set_capacity(std::string_view cluster, const Server& server, Duration ramp);
   Result<void> reconfigure(std::vector<ClusterOptions> clusters);
   bool wait_until_settled(Duration limit);
-  void describe(Status& status) const;
+  /// Includes all that the workers had reported when it was called.
+  void describe(Status& status);
+  [[nodiscard]] std::vector<std::string> old_for_a_restart() const;
 
-  [[nodiscard]] std::shared_ptr<const routing::Topology> topology() const;
+  [[nodiscard]] std::shared_ptr<const layout::Topology> topology() const;
 
-  void on_report(routing::ServerReport report) override;
+  void on_report(layout::ServerReport report) override;
   /// Makes the thread look at names and timers again.
   void nudge();
 
@@ -57,13 +59,14 @@ class Controller final : public routing::ReportSink {
   Result<void> change(Change apply);
   void await_names(const std::vector<ClusterOptions>& clusters);
   Result<void> fill_from_dns(ClusterOptions& cluster, Discoveries& discoveries);
-  void on_topology(const std::shared_ptr<const routing::Topology>& topology);
+  void on_topology(const std::shared_ptr<const layout::Topology>& topology);
   void run();
-  TimePoint step(std::vector<routing::ServerReport> reports, std::vector<Event>& events);
+  void take_reports();
+  TimePoint step(std::vector<Event>& events);
   TimePoint discover(TimePoint now, std::vector<Event>& events);
 
   net::NameService& names_;
-  routing::Fleet::Publish publish_;
+  layout::Fleet::Publish publish_;
   std::function<void(const Event&)> on_event_;
   Duration name_wait_;
   std::atomic<bool> used_{false};
@@ -71,15 +74,15 @@ class Controller final : public routing::ReportSink {
   /// Held while tables are built, so workers never take it once the cache is in use.
   mutable std::mutex fleet_mutex_;
   std::condition_variable stepped_;
-  routing::Fleet fleet_;
+  layout::Fleet fleet_;
   Discoveries discoveries_;
   bool names_stale_ = false;
 
   /// Held only for moments.
   mutable std::mutex mutex_;
   std::condition_variable nudged_;
-  std::vector<routing::ServerReport> reports_;
-  std::shared_ptr<const routing::Topology> topology_;
+  std::vector<layout::ServerReport> reports_;
+  std::shared_ptr<const layout::Topology> topology_;
   std::uint64_t nudges_ = 0;
   std::atomic<bool> stopping_{false};
   std::thread thread_;

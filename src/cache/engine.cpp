@@ -6,6 +6,8 @@
 #include <map>
 #include <utility>
 
+#include "net/entropy.h"
+
 namespace gyre {
 namespace {
 
@@ -53,6 +55,7 @@ Result<void> check_options(const Options& options) {
 
 Engine::Engine(Options options)
     : options_(std::move(options)),
+      instance_(net::random_number() | 1U),
       forks_at_start_(count_forks()),
       names_(options_.resolver, options_.dns_refresh,
              [this] {
@@ -72,8 +75,9 @@ Result<std::unique_ptr<Engine>> Engine::start(Options options) {
     return checked.error();
   }
   std::vector<ClusterOptions> clusters = std::exchange(options.clusters, {});
-  const routing::Settings settings(options);
+  server::Settings settings(options);
   std::unique_ptr<Engine> engine(new Engine(std::move(options)));
+  settings.instance = engine->instance();
   for (unsigned index = 0; index < engine->worker_count(); ++index) {
     auto worker = Worker::start(index, settings, engine->names_, engine->controller_);
     if (!worker) {
@@ -105,7 +109,7 @@ Counters Engine::counters() const {
   return total;
 }
 
-Status Engine::status() const {
+Status Engine::status() {
   Status status;
   controller_.describe(status);
   status.counters = counters();
@@ -126,7 +130,7 @@ std::vector<Unreplayed> Engine::close(Duration limit) {
   std::vector<Latch> done(workers_.size());
   std::vector<std::vector<Unreplayed>> parts(workers_.size());
   for (std::size_t i = 0; i < workers_.size(); ++i) {
-    workers_[i]->wind_up(limit, [&, i](std::vector<Unreplayed> left) {
+    workers_[i]->shut_down(limit, [&, i](std::vector<Unreplayed> left) {
       parts[i] = std::move(left);
       done[i].open();
     });
@@ -136,8 +140,12 @@ std::vector<Unreplayed> Engine::close(Duration limit) {
     done[i].wait();
     for (const Unreplayed& part : parts[i]) {
       Unreplayed& sum = by_address[part.address];
-      sum = {part.address, sum.keys + part.keys, sum.all || part.all};
+      sum = {part.address, sum.keys + part.keys, sum.all || part.all, sum.fenced || part.fenced};
     }
+  }
+  for (const std::string& address : controller_.old_for_a_restart()) {
+    by_address[address].address = address;
+    by_address[address].fenced = true;
   }
   std::vector<Unreplayed> left;
   left.reserve(by_address.size());

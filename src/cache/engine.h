@@ -22,6 +22,8 @@ class Engine {
 
   /// Without its clusters, which change.
   [[nodiscard]] const Options& options() const { return options_; }
+  /// A random number by which it can tell a proxy in front of itself from any other.
+  [[nodiscard]] std::uint64_t instance() const { return instance_; }
   [[nodiscard]] Controller& controller() { return controller_; }
 
   [[nodiscard]] unsigned worker_count() const { return options_.threads; }
@@ -36,13 +38,14 @@ class Engine {
   [[nodiscard]] bool closed() const { return closed_.load(std::memory_order_relaxed); }
 
   [[nodiscard]] Counters counters() const;
-  [[nodiscard]] Status status() const;
+  [[nodiscard]] Status status();
   std::vector<Unreplayed> close(Duration limit);
 
  private:
   explicit Engine(Options options);
 
   Options options_;
+  std::uint64_t instance_;
   unsigned forks_at_start_;
   std::atomic<bool> closed_{false};
   std::mutex close_mutex_;

@@ -39,7 +39,7 @@ std::vector<MultiGet::Share*> MultiGet::divide(bool blocking) {
       lookups_.results[i] = std::move(*error);
       continue;
     }
-    keys_[i].hash = routing::hash_key(keys_[i].command.key);
+    keys_[i].hash = hash_key(keys_[i].command.key);
     Worker& worker = engine_->worker_for(keys_[i].hash);
     Share& share = shares_[worker.index()];
     if (share.worker == nullptr) {

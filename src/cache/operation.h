@@ -31,7 +31,7 @@ class Errand : public routing::Request, public Job {
 
   Worker& route(Engine& engine) {
     engine.controller().mark_used();
-    hash = routing::hash_key(command.key);
+    hash = hash_key(command.key);
     return *(worker_ = &engine.worker_for(hash));
   }
 

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <ctime>
-#include <random>
 #include <utility>
 
+#include "net/entropy.h"
 #include "net/thread.h"
 
 namespace gyre {
@@ -31,9 +31,9 @@ class Closure final : public Job {
 
 }  // namespace
 
-Result<std::unique_ptr<Worker>> Worker::start(unsigned index, const routing::Settings& settings,
+Result<std::unique_ptr<Worker>> Worker::start(unsigned index, const server::Settings& settings,
                                               net::NameService& names,
-                                              routing::ReportSink& reports) {
+                                              layout::ReportSink& reports) {
   std::unique_ptr<Worker> worker(new Worker(index));
   Worker* self = worker.get();
   auto loop = net::Loop::create([self](TimePoint now) { self->router_->set_time(now); });
@@ -42,8 +42,12 @@ Result<std::unique_ptr<Worker>> Worker::start(unsigned index, const routing::Set
   }
   worker->loop_ = std::move(*loop);
   worker->network_ = std::make_unique<net::SocketNetwork>(*worker->loop_, names);
-  worker->router_ = std::make_unique<routing::Router>(settings, index, *worker->network_, reports,
-                                                      std::random_device()());
+  const auto unix_time = [] {
+    return std::chrono::system_clock::now().time_since_epoch() / std::chrono::seconds(1);
+  };
+  worker->router_ = std::make_unique<routing::Router>(
+      settings,
+      server::Outside{index, *worker->network_, reports, unix_time, net::random_number()});
   worker->loop_->read_clock();
   Result<std::thread> thread = net::start_thread("gyre-worker", [self] { self->run(); });
   if (!thread) {
@@ -130,23 +134,23 @@ void Worker::pin_and_run(const std::function<void()>& work) {
   done.wait();
 }
 
-void Worker::wind_up(Duration limit, std::function<void(std::vector<Unreplayed>)> done) {
+void Worker::shut_down(Duration limit, std::function<void(std::vector<Unreplayed>)> done) {
   post([this, limit, done = std::move(done)] {
-    on_wound_up_ = done;
-    wind_up_by_ = loop_->now() + limit;
-    router_->wind_up();
+    on_shut_down_ = done;
+    shut_down_by_ = loop_->now() + limit;
+    router_->begin_shutdown();
   });
 }
 
-void Worker::check_wound_up() {
-  if (wind_up_by_ <= loop_->now()) {
-    wind_up_by_ = never;
+void Worker::continue_shutdown() {
+  if (shut_down_by_ <= loop_->now()) {
+    shut_down_by_ = never;
   }
-  if (wind_up_by_ == never ? !router_->has_requests() : router_->wound_up()) {
-    wind_up_by_ = never;
+  if (shut_down_by_ == never ? !router_->has_requests() : router_->ready_to_stop()) {
+    shut_down_by_ = never;
     std::vector<Unreplayed> left = router_->stop();
-    router_->adopt(std::make_shared<routing::Topology>());
-    std::exchange(on_wound_up_, nullptr)(std::move(left));
+    router_->adopt(std::make_shared<layout::Topology>());
+    std::exchange(on_shut_down_, nullptr)(std::move(left));
   }
 }
 
@@ -154,7 +158,7 @@ void Worker::run() {
   has_a_loop = true;
   finish_turn();
   while (!stopping_) {
-    turn(wind_up_by_);
+    turn(shut_down_by_);
     keep_pace();
     if (loan_wanted_.load(std::memory_order_relaxed) && !needs_own_thread()) {
       lend_loop();
@@ -199,13 +203,13 @@ void Worker::finish_turn() {
     gauge_at_ = loop_->now() + gauge_period;
     queued_bytes_.set(router_->queued_bytes());
   }
-  if (on_wound_up_) [[unlikely]] {
-    check_wound_up();
+  if (on_shut_down_) [[unlikely]] {
+    continue_shutdown();
   }
 }
 
 bool Worker::needs_own_thread() const {
-  return pinned_ || stopping_ || on_wound_up_ || router_->has_requests();
+  return pinned_ || stopping_ || on_shut_down_ || router_->has_requests();
 }
 
 void Worker::recall() {

@@ -23,9 +23,9 @@ namespace gyre {
 /// sleeps. "On the worker" means on whichever thread has the loop.
 class Worker {
  public:
-  static Result<std::unique_ptr<Worker>> start(unsigned index, const routing::Settings& settings,
+  static Result<std::unique_ptr<Worker>> start(unsigned index, const server::Settings& settings,
                                                net::NameService& names,
-                                               routing::ReportSink& reports);
+                                               layout::ReportSink& reports);
   /// Runs the jobs that it has been given, and ends the thread.
   ~Worker();
 
@@ -42,10 +42,10 @@ class Worker {
   /// Runs it on the worker, and waits. From then on the loop stays with the worker's own thread.
   void pin_and_run(const std::function<void()>& work);
   /// Lets requests end, replays journals for up to `limit`, and calls `done` on the worker.
-  void wind_up(Duration limit, std::function<void(std::vector<Unreplayed>)> done);
+  void shut_down(Duration limit, std::function<void(std::vector<Unreplayed>)> done);
 
-  [[nodiscard]] const routing::Meter& meter() const { return router_->meter(); }
-  [[nodiscard]] const routing::HotKeys& hot_keys() const { return router_->hot_keys(); }
+  [[nodiscard]] const meters::Meter& meter() const { return router_->meter(); }
+  [[nodiscard]] const meters::HotKeys& hot_keys() const { return router_->hot_keys(); }
   [[nodiscard]] std::uint64_t queued_bytes() const { return queued_bytes_.get(); }
 
   // On the worker.
@@ -67,7 +67,7 @@ class Worker {
   void keep_pace();
   void turn(TimePoint latest);
   void finish_turn();
-  void check_wound_up();
+  void continue_shutdown();
   [[nodiscard]] bool needs_own_thread() const;
   void lend_loop();
   void recall();
@@ -80,11 +80,11 @@ class Worker {
   bool has_mail_ = false;
   bool stopping_ = false;
   bool pinned_ = false;
-  std::function<void(std::vector<Unreplayed>)> on_wound_up_;
-  TimePoint wind_up_by_ = never;
+  std::function<void(std::vector<Unreplayed>)> on_shut_down_;
+  TimePoint shut_down_by_ = never;
   Pacer pacer_;
   TimePoint gauge_at_{};
-  routing::Counter queued_bytes_;
+  meters::Counter queued_bytes_;
 
   Inbox inbox_;
   std::atomic<Driver> driver_{Driver::own_thread};

@@ -28,11 +28,18 @@ int print_error(const Error& error) {
 }
 
 std::string describe(const Unreplayed& server) {
+  if (server.keys == 0 && !server.all) {
+    return server.address +
+           " may hold old values from before a resize or a flush, which only this process knew to "
+           "ignore; flush or restart it before it is read again";
+  }
   return fmt::format(
       "{} missed writes and may hold old values for {}; flush or restart it before "
       "it is read again",
       server.address,
-      server.all ? "any key" : fmt::format("{} key{}", server.keys, server.keys == 1 ? "" : "s"));
+      server.all || server.fenced
+          ? "any key"
+          : fmt::format("{} key{}", server.keys, server.keys == 1 ? "" : "s"));
 }
 
 }  // namespace gyre::cli

@@ -39,9 +39,14 @@ std::string notes_on(const ServerStatus& server) {
   const auto left = std::chrono::ceil<std::chrono::seconds>(server.ramp * units);
   note(units != 0, waiting ? "ramp waits until it is up" : config::format_duration(left) + " left");
   note(!server.error.empty(), server.error);
-  note(server.journal_keys != 0, fmt::format("{} keys in its journal", server.journal_keys));
+  note(server.journal_keys != 0,
+       fmt::format("{} missed writes to make up for", server.journal_keys));
   note(server.needs_flush, "will be flushed before it returns");
   note(server.handing_over, "handing over keys");
+  note(!server.same_as.empty(), "the same memcached as " + server.same_as);
+  note(server.clock_offset.count() != 0,
+       fmt::format("its clock is {} s {}", std::abs(server.clock_offset.count()),
+                   server.clock_offset.count() < 0 ? "behind" : "ahead"));
   return config::join(notes, "; ");
 }
 

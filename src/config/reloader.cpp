@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "cache/pausing.h"
+#include "base/pausing.h"
 #include "config/describe.h"
 
 namespace gyre::config {

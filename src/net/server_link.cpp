@@ -5,6 +5,7 @@
 
 #include "placement/text.h"
 #include "protocol/server_commands.h"
+#include "protocol/server_facts.h"
 
 namespace gyre::net {
 namespace {
@@ -15,12 +16,13 @@ std::string first_words(std::string_view input) {
 
 }  // namespace
 
-Result<std::shared_ptr<const routing::Security>> ServerSecurity::of(const ClusterOptions& cluster) {
+Result<std::shared_ptr<const layout::Security>> ServerSecurity::of(const ClusterOptions& cluster) {
   if (!cluster.tls && !cluster.credentials) {
-    return std::shared_ptr<const routing::Security>();
+    return std::shared_ptr<const layout::Security>();
   }
   auto security = std::make_shared<ServerSecurity>();
   security->credentials = cluster.credentials;
+  security->tls_options = cluster.tls;
   if (cluster.tls) {
     Result<TlsContext> tls = TlsContext::for_client(*cluster.tls);
     if (!tls) {
@@ -33,11 +35,11 @@ Result<std::shared_ptr<const routing::Security>> ServerSecurity::of(const Cluste
       security->server_name = service->host;
     }
   }
-  return std::shared_ptr<const routing::Security>(std::move(security));
+  return std::shared_ptr<const layout::Security>(std::move(security));
 }
 
-ServerLink::ServerLink(Loop& loop, NameService& names, const routing::Endpoint& endpoint,
-                       routing::LinkObserver& observer, std::size_t& attempt)
+ServerLink::ServerLink(Loop& loop, NameService& names, const layout::Endpoint& endpoint,
+                       server::LinkObserver& observer, std::size_t& attempt)
     : loop_(loop),
       names_(names),
       observer_(&observer),
@@ -125,8 +127,6 @@ void ServerLink::on_greeting_reply(const Reply& reply) {
     stage_ = Stage::ready;
     greeted_ = true;
     greeting_bytes_ = channel_.sent();
-    channel_.out().swap(held_);
-    held_ = Buffer();
     observer_->on_facts(facts_);
   } else if (stage_ == Stage::login) {
     logged_in_ = true;
@@ -151,9 +151,7 @@ void ServerLink::on_greeting_reply(const Reply& reply) {
   }
 }
 
-void ServerLink::send(const Command& command) {
-  pipeline_.add(command, stage_ == Stage::ready ? channel_.out() : held_);
-}
+void ServerLink::send(const Command& command) { pipeline_.add(command, channel_.out()); }
 
 void ServerLink::before_write(Buffer& out) {
   if (stage_ == Stage::ready) {
@@ -225,7 +223,7 @@ void ServerLink::fail(std::string_view cause) {
   observer_->on_failure(cause);
 }
 
-std::size_t ServerLink::cut_off(routing::LinkObserver& observer) {
+std::size_t ServerLink::cut_off(server::LinkObserver& observer) {
   observer_ = &observer;
   if (named_) {
     names_.refresh_soon(address_.host);

@@ -10,32 +10,29 @@
 #include "net/channel.h"
 #include "net/names.h"
 #include "protocol/pipeline.h"
-#include "routing/link.h"
+#include "server/link.h"
 
 namespace gyre::net {
 
-struct ServerSecurity final : routing::Security {
+struct ServerSecurity final : layout::Security {
   /// Null for a cluster with neither TLS nor credentials.
-  static Result<std::shared_ptr<const routing::Security>> of(const ClusterOptions& cluster);
+  static Result<std::shared_ptr<const layout::Security>> of(const ClusterOptions& cluster);
 
   std::optional<TlsContext> tls;
   std::string server_name;
-  std::optional<Credentials> credentials;
 };
 
 /// One connection to memcached. Before any command it resolves the name, tries each address, logs
 /// in if asked to, and reads the server's facts. It deletes itself after `close`.
-class ServerLink final : public routing::Link, public Hook<ServerLink>, Channel::Handler, Chore {
+class ServerLink final : public server::Link, public Hook<ServerLink>, Channel::Handler, Chore {
  public:
   /// `attempt` picks the address to try first.
-  ServerLink(Loop& loop, NameService& names, const routing::Endpoint& endpoint,
-             routing::LinkObserver& observer, std::size_t& attempt);
+  ServerLink(Loop& loop, NameService& names, const layout::Endpoint& endpoint,
+             server::LinkObserver& observer, std::size_t& attempt);
 
   void send(const Command& command) override;
-  [[nodiscard]] std::size_t queued_bytes() const override {
-    return channel_.unsent() + held_.size();
-  }
-  std::size_t cut_off(routing::LinkObserver& observer) override;
+  [[nodiscard]] std::size_t queued_bytes() const override { return channel_.unsent(); }
+  std::size_t cut_off(server::LinkObserver& observer) override;
   void close() override;
 
   void on_names_changed();
@@ -58,13 +55,11 @@ class ServerLink final : public routing::Link, public Hook<ServerLink>, Channel:
 
   Loop& loop_;
   NameService& names_;
-  routing::LinkObserver* observer_;
+  server::LinkObserver* observer_;
   Channel channel_;
   protocol::Pipeline pipeline_;
   std::size_t needed_ = 0;
   Stage stage_ = Stage::resolving;
-  /// Commands that wait for the greeting.
-  Buffer held_;
   std::uint64_t greeting_bytes_ = 0;
 
   Address address_;

@@ -10,15 +10,15 @@ namespace gyre::net {
 
 /// One worker's connections to servers. They must be closed, and the loop's chores run, before it
 /// is destroyed.
-class SocketNetwork final : public routing::Network {
+class SocketNetwork final : public server::Network {
  public:
   SocketNetwork(Loop& loop, NameService& names) : loop_(loop), names_(names) {}
 
-  routing::LinkPtr connect(const routing::Endpoint& endpoint,
-                           routing::LinkObserver& observer) override {
+  server::LinkPtr connect(const layout::Endpoint& endpoint,
+                          server::LinkObserver& observer) override {
     auto* link = new ServerLink(loop_, names_, endpoint, observer, attempts_[endpoint.id]);
     links_.push(*link);
-    return routing::LinkPtr(link);
+    return server::LinkPtr(link);
   }
 
   void on_names_changed() {
@@ -30,7 +30,7 @@ class SocketNetwork final : public routing::Network {
   NameService& names_;
   Chain<ServerLink> links_;
   /// Failed attempts by server, so that a name's addresses are tried in turn.
-  std::unordered_map<routing::ServerId, std::size_t> attempts_;
+  std::unordered_map<layout::ServerId, std::size_t> attempts_;
 };
 
 }  // namespace gyre::net

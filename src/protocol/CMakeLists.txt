@@ -1,3 +1,3 @@
 gyre_library(gyre_protocol
   base64.cpp classic_lines.cpp client_parser.cpp client_replies.cpp meta_lines.cpp pipeline.cpp
-  server_commands.cpp server_replies.cpp)
+  server_commands.cpp server_facts.cpp server_replies.cpp)

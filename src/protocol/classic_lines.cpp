@@ -130,8 +130,7 @@ std::optional<std::int32_t> parse_expiry(std::string_view word) {
   if (!seconds) {
     return std::nullopt;
   }
-  return static_cast<std::int32_t>(
-      std::clamp<std::int64_t>(*seconds, -1, std::numeric_limits<std::int32_t>::max()));
+  return std::max(static_cast<std::int32_t>(*seconds), -1);
 }
 
 std::optional<std::size_t> parse_value_size(std::string_view word) {

@@ -23,7 +23,7 @@ inline void refuse(ClientCommand& parsed, std::string_view error) {
   return !key.empty() && key.size() <= max_key_bytes && is_plain_key(key);
 }
 
-/// A time beyond 32 bits is held at the limit; memcached would wrap it and expire the item.
+/// Wraps at 32 bits, as memcached does: clients send -1 as 4294967295. Any past time becomes -1.
 [[nodiscard]] std::optional<std::int32_t> parse_expiry(std::string_view word);
 [[nodiscard]] std::optional<std::size_t> parse_value_size(std::string_view word);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/pool.h"
 #include "protocol/classic_lines.h"
 #include "protocol/meta_lines.h"
 
@@ -38,11 +39,7 @@ std::size_t ClientParser::parse(std::string_view input, const ParserLimits& limi
     return 0;
   }
   awaited_ = 0;
-  parsed.command = {};
-  parsed.text = {};
-  Manner& manner = parsed.manner;
-  manner.quiet = manner.last = manner.base64 = false;
-  manner.echo_count = manner.opaque_size = 0;
+  renew(parsed);
   if (get_rest_ > 0) {
     return next_key(input, parsed);
   }

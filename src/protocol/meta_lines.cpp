@@ -102,6 +102,7 @@ std::uint16_t asks_of(char flag) {
 std::string_view parse_flags(Words words, Command& command, Manner& manner) {
   const std::string_view allowed = flags_of(command.verb);
   std::bitset<128> seen;
+  std::size_t ordered = 0;
   for (std::string_view word; !(word = words.next()).empty();) {
     const char flag = word.front();
     if (allowed.find(flag) == std::string_view::npos) {
@@ -124,11 +125,8 @@ std::string_view parse_flags(Words words, Command& command, Manner& manner) {
     if (std::string_view("cfhklOst").find(flag) != std::string_view::npos) {
       manner.echoes[manner.echo_count++] = flag;
     }
-    if ((flag == 'T' || flag == 'N') && seen['t']) {
-      command.asks |= flag == 'T' ? ask::old_ttl : ask::ttl_before_vivify;
-    }
-    if (flag == 'N' && seen['T']) {
-      command.asks |= ask::vivify_last;
+    if (std::string_view("NTRt").find(flag) != std::string_view::npos) {
+      command.flag_order[ordered++] = flag;
     }
     command.asks |= asks_of(flag);
   }

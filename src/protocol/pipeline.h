@@ -54,6 +54,8 @@ class Pipeline {
   Buffer run_;
   Buffer listed_;
   Fifo<std::uint32_t> run_key_sizes_;
+  /// The run must go as a `gets`, however short it is.
+  bool run_keeps_leases_ = false;
 };
 
 }  // namespace gyre::protocol

@@ -1,7 +1,6 @@
 #include "protocol/server_commands.h"
 
-#include <initializer_list>
-#include <utility>
+#include <array>
 
 #include "protocol/base64.h"
 #include "protocol/text.h"
@@ -31,23 +30,28 @@ bool write_key(Pen& pen, std::string_view key) {
   return true;
 }
 
-// memcached acts on flags in order: the later of `N` and `T` wins, and `t` shows what came before.
+void write_ordered_flag(Pen& pen, char flag, const Command& command) {
+  if (flag == 't') {
+    pen << (command.asks_for(ask::ttl) ? " t"sv : ""sv);
+  } else if (flag == 'N') {
+    write_option(pen, " N", command.vivify);
+  } else if (flag == 'T') {
+    write_option(pen, " T", command.ttl);
+  } else if (flag == 'R') {
+    write_option(pen, " R", command.recache);
+  }
+}
+
 void write_expiry_flags(Pen& pen, const Command& command) {
-  bool ttl_owed = command.asks_for(ask::ttl);
-  const auto show_ttl_if = [&](bool here) {
-    pen << (here && std::exchange(ttl_owed, false) ? " t"sv : ""sv);
-  };
-  const bool vivify_last = command.asks_for(ask::vivify_last);
-  for (const bool vivify : {!vivify_last, vivify_last}) {
-    show_ttl_if(command.asks_for(vivify ? ask::ttl_before_vivify : ask::old_ttl));
-    if (vivify) {
-      write_option(pen, " N", command.vivify);
-      write_option(pen, " R", command.recache);
-    } else {
-      write_option(pen, " T", command.ttl);
+  const std::string_view given(command.flag_order.data(), command.flag_order.size());
+  for (const char flag : given) {
+    write_ordered_flag(pen, flag, command);
+  }
+  for (const char flag : "NTRt"sv) {
+    if (given.find(flag) == std::string_view::npos) {
+      write_ordered_flag(pen, flag, command);
     }
   }
-  show_ttl_if(true);
 }
 
 void write_get_flags(Pen& pen, const Command& command) {
@@ -81,10 +85,33 @@ void write_arithmetic_flags(Pen& pen, const Command& command) {
   write_expiry_flags(pen, command);
 }
 
+void write_classic(Pen& pen, const Command& command) {
+  if (command.verb == Verb::get) {
+    command.ttl ? pen << "gats "sv << *command.ttl << ' ' : pen << "gets "sv;
+    pen << command.key << "\r\n"sv;
+    return;
+  }
+  constexpr std::array names{"set "sv, "add "sv, "replace "sv, "append "sv, "prepend "sv};
+  const bool compares = command.compare && command.mode != Mode::add;
+  pen << (compares ? "cas "sv : names[static_cast<std::size_t>(command.mode)]) << command.key << ' '
+      << command.flags << ' ' << command.ttl.value_or(0) << ' ' << command.value.size();
+  write_option(pen, " ", compares ? command.compare : std::nullopt);
+  pen << "\r\n"sv << command.value << "\r\n"sv;
+}
+
 }  // namespace
+
+bool goes_as_classic(const Command& command) {
+  return command.asks_for(ask::keep_lease | ask::keep_item) && is_plain_key(command.key);
+}
 
 void write_command(Buffer& out, const Command& command) {
   Pen pen(out.reserve(command_overhead + 2 * command.key.size() + command.value.size()));
+  if (goes_as_classic(command)) [[unlikely]] {
+    write_classic(pen, command);
+    out.commit(pen.place());
+    return;
+  }
   bool base64 = false;
   switch (command.verb) {
     case Verb::get:

@@ -7,7 +7,11 @@
 
 namespace gyre::protocol {
 
-/// Writes a command in the meta protocol. It draws exactly one reply, whatever its fields hold.
+/// Any `mg` takes a stale item's lease, and a refused `ms` deletes the item in every mode. Commands
+/// that must not do so go in the classic protocol, unless their key needs base64.
+[[nodiscard]] bool goes_as_classic(const Command& command);
+
+/// Writes a command. It draws exactly one answer, whatever its fields hold.
 /// The key must be plain, or short enough for base64.
 void write_command(Buffer& out, const Command& command);
 

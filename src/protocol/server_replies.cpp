@@ -1,7 +1,6 @@
 #include "protocol/server_replies.h"
 
 #include <algorithm>
-#include <array>
 
 #include "protocol/text.h"
 
@@ -158,30 +157,18 @@ Kind read_error(std::string_view line, Verb verb, Reply& reply) {
 Kind read_verdict(std::string_view line, Verb verb, Reply& reply) {
   const std::string_view code = line.substr(0, line.find(' '));
   const bool changes = verb == Verb::store || verb == Verb::remove || verb == Verb::arithmetic;
-  if (code == (changes ? "NF" : "EN") && (changes || verb == Verb::get)) {
+  const auto classic = [&](std::string_view word) { return verb == Verb::store && line == word; };
+  if ((code == (changes ? "NF" : "EN") && (changes || verb == Verb::get)) || classic("NOT_FOUND")) {
     reply.outcome = Outcome::miss;
-  } else if (code == "NS" && changes) {
+  } else if ((code == "NS" && changes) || classic("NOT_STORED")) {
     reply.outcome = Outcome::not_stored;
-  } else if (code == "EX" && changes) {
+  } else if ((code == "EX" && changes) || classic("EXISTS")) {
     reply.outcome = Outcome::exists;
   } else if (!(line == "MN" && verb == Verb::noop) && !(line == "OK" && verb == Verb::flush) &&
-             !(line == "STORED" && verb == Verb::store)) {
+             !classic("STORED")) {
     return read_error(line, verb, reply);
   }
   return Kind::reply;
-}
-
-std::array<unsigned, 3> version_numbers(std::string_view version) {
-  std::array<unsigned, 3> numbers{};
-  const char* place = version.data();
-  const char* const end = place + version.size();
-  for (unsigned& number : numbers) {
-    place = std::from_chars(place, end, number).ptr;
-    if (place == end || *place++ != '.') {
-      break;
-    }
-  }
-  return numbers;
 }
 
 }  // namespace
@@ -232,46 +219,6 @@ ParsedReply parse_list_reply(std::string_view input, std::string_view keys, Repl
     return {Kind::garbage};
   }
   return read_value(input, found.size, reply.size, reply);
-}
-
-void read_facts(std::string_view lines, ServerFacts& facts) {
-  std::optional<std::uint64_t> renumbered;
-  for (std::size_t end = 0; (end = lines.find("\r\n")) != std::string_view::npos;
-       lines.remove_prefix(end + 2)) {
-    Words words(lines.substr(0, end));
-    words.next();
-    const std::string_view name = words.next();
-    const std::string_view value = words.rest();
-    const std::optional<std::uint64_t> number = parse_number<std::uint64_t>(value);
-    // Bounded, so that no arithmetic on a server's clock can overflow.
-    const auto seconds = static_cast<std::int64_t>(std::min(number.value_or(0), 1UL << 40U));
-    if (name == "version") {
-      facts.version = value.substr(0, 64);
-      facts.renumbers = version_numbers(value) < std::array{1U, 6U, 24U};
-    } else if (name == "pid") {
-      facts.pid = number.value_or(0);
-    } else if (name == "time") {
-      facts.unix_time = seconds;
-    } else if (name == "uptime") {
-      facts.uptime = seconds;
-    } else if (name == "curr_items") {
-      facts.items = number;
-    } else if (name == "slab_reassign_rescues" || name == "recache_from_extstore") {
-      renumbered = renumbered.value_or(0) + number.value_or(0);
-      facts.extstore = facts.extstore || name == "recache_from_extstore";
-    } else if (name == "slab_automove") {
-      facts.moves_slabs = number != 0U;
-    } else if (name == "cas_enabled") {
-      facts.cas_enabled = value != "no";
-    } else if (name == "item_size_max") {
-      facts.item_size_max = number.value_or(0);
-    }
-  }
-  facts.renumbered = renumbered.value_or(facts.renumbered);
-}
-
-bool is_supported(std::string_view version) {
-  return version_numbers(version) >= std::array{1U, 6U, 13U};
 }
 
 }  // namespace gyre::protocol

@@ -43,10 +43,4 @@ inline constexpr std::size_t max_reply_value_bytes = std::size_t{1} << 30U;
 [[nodiscard]] ParsedReply parse_list_reply(std::string_view input, std::string_view keys,
                                            Reply& reply);
 
-/// Takes what it knows from the lines of `stats` or `stats settings`.
-void read_facts(std::string_view lines, ServerFacts& facts);
-
-/// Whether gyre can work with this version of memcached.
-[[nodiscard]] bool is_supported(std::string_view version);
-
 }  // namespace gyre::protocol

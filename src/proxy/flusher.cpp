@@ -16,8 +16,9 @@ struct Broadcast {
 /// Each worker has its own journals and copies under way, so each must flush.
 class FlushPart final : public routing::Request {
  public:
-  explicit FlushPart(std::shared_ptr<Broadcast> whole) : whole_(std::move(whole)) {
+  FlushPart(std::shared_ptr<Broadcast> whole, bool trial) : whole_(std::move(whole)) {
     command.verb = Verb::flush;
+    command.ttl = trial ? std::optional(1) : std::nullopt;
   }
 
  private:
@@ -37,25 +38,32 @@ class FlushPart final : public routing::Request {
 }  // namespace
 
 Flusher::Flusher(Engine& engine)
-    : engine_(engine), timer_(engine.worker(0).loop(), [this] { flush_now([](Outcome) {}); }) {}
+    : engine_(engine),
+      timer_(engine.worker(0).loop(), [this] { broadcast(false, [](Outcome) {}); }) {}
 
-bool Flusher::schedule(std::int32_t expiry) {
+void Flusher::flush(std::int32_t expiry, std::function<void(Outcome)> done) {
   Duration delay = std::chrono::seconds(expiry);
   if (expiry > max_relative_ttl) {
     delay -= std::chrono::system_clock::now().time_since_epoch();
   }
   const bool later = delay > Duration::zero();
-  engine_.worker(0).post([this, later, delay] { later ? timer_.set(delay) : timer_.cancel(); });
-  return later;
+  broadcast(later, [this, later, delay, done = std::move(done)](Outcome outcome) {
+    engine_.worker(0).post([this, later, delay, done, outcome] {
+      if (outcome != Outcome::cannot_flush) {
+        later ? timer_.set(delay) : timer_.cancel();
+      }
+      done(outcome);
+    });
+  });
 }
 
-void Flusher::flush_now(std::function<void(Outcome)> done) {
+void Flusher::broadcast(bool trial, std::function<void(Outcome)> done) {
   auto whole = std::make_shared<Broadcast>();
   whole->done = std::move(done);
   whole->unfinished = engine_.worker_count();
   for (unsigned index = 0; index < engine_.worker_count(); ++index) {
     Worker& worker = engine_.worker(index);
-    worker.post([&worker, whole] { worker.router().submit(*new FlushPart(whole)); });
+    worker.post([&worker, whole, trial] { worker.router().submit(*new FlushPart(whole, trial)); });
   }
 }
 

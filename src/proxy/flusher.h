@@ -16,13 +16,13 @@ class Flusher {
   explicit Flusher(Engine& engine);
 
   /// Replaces any flush that is waiting, as memcached does. `expiry` is in memcached's terms.
-  /// Returns false, with nothing scheduled, if that time has come.
-  bool schedule(std::int32_t expiry);
-
-  /// `done` runs on one of the workers.
-  void flush_now(std::function<void(Outcome)> done);
+  /// `done` runs on the first worker, once the flush has been done or scheduled.
+  void flush(std::int32_t expiry, std::function<void(Outcome)> done);
 
  private:
+  /// With `trial`, each worker only says whether a flush could work.
+  void broadcast(bool trial, std::function<void(Outcome)> done);
+
   Engine& engine_;
   net::Timer timer_;
 };

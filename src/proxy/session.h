@@ -61,7 +61,6 @@ class Session final : public Hook<Session>, net::Channel::Handler, net::Chore {
   void take(const protocol::ClientCommand& parsed, std::unique_ptr<Slot>& slot);
   void take_request(const protocol::ClientCommand& parsed, std::unique_ptr<Slot> slot);
   /// Returns false for a flush that is to run now.
-  bool take_flush_for_later(const protocol::ClientCommand& parsed);
   void take_login(const protocol::ClientCommand& parsed);
   void answer(std::string_view text);
   [[nodiscard]] bool must_wait(const Slot& slot) const;

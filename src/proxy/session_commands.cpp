@@ -147,7 +147,7 @@ void Session::take_request(const protocol::ClientCommand& parsed, std::unique_pt
   slot->may_drop = command.verb == Verb::get;
   slot->serial = first_serial_ + order_.size();
   // Before the copy: reading bytes that have only just been copied stalls the processor.
-  slot->hash = routing::hash_key(parsed.command.key);
+  slot->hash = hash_key(parsed.command.key);
   if (command.key.data() != slot->key.view().data()) {
     slot->key.assign(command.key);
   }
@@ -163,7 +163,8 @@ void Session::take_request(const protocol::ClientCommand& parsed, std::unique_pt
     }
     // As in memcached, a set that fails must not leave the old value.
     command = {.verb = Verb::remove, .key = command.key};
-  } else if (command.verb == Verb::flush && take_flush_for_later(parsed)) [[unlikely]] {
+  } else if (command.verb == Verb::flush && !shard_.shared.options.allow_flush) [[unlikely]] {
+    answer(parsed.manner.quiet ? "" : "CLIENT_ERROR flush_all not allowed\r\n");
     return;
   } else if (!command.value.empty()) {
     if (command.value.size() >= Slot::small_bytes) {
@@ -185,18 +186,6 @@ void Session::take_request(const protocol::ClientCommand& parsed, std::unique_pt
   } else {
     launch(order_.back());
   }
-}
-
-bool Session::take_flush_for_later(const protocol::ClientCommand& parsed) {
-  if (!shard_.shared.options.allow_flush) {
-    answer(parsed.manner.quiet ? "" : "CLIENT_ERROR flush_all not allowed\r\n");
-    return true;
-  }
-  if (shard_.shared.flusher->schedule(parsed.command.ttl.value_or(0))) {
-    answer(parsed.manner.quiet ? "" : "OK\r\n");
-    return true;
-  }
-  return false;
 }
 
 // Writes to one key keep their order on its worker. But a read may go on to other servers, or be
@@ -223,9 +212,10 @@ void Session::launch(Entry& entry) {
   }
   entry.state = State::running;
   if (slot.command.verb == Verb::flush) [[unlikely]] {
-    shard_.shared.flusher->flush_now([&slot, &home = worker()](Outcome outcome) {
-      home.post([&slot, outcome] { slot.complete({.outcome = outcome}); });
-    });
+    shard_.shared.flusher->flush(
+        slot.command.ttl.value_or(0), [&slot, &home = worker()](Outcome outcome) {
+          home.post([&slot, outcome] { slot.complete({.outcome = outcome}); });
+        });
   } else if (Worker& owner = shard_.shared.engine.worker_for(entry.hash); &owner == &worker()) {
     shard_.batch.push_back(&slot);
   } else {

@@ -36,6 +36,7 @@ std::string general_stats(const Shared& shared) {
                      {"cmd_set", counters.writes},
                      {"get_hits", counters.hits},
                      {"get_misses", counters.misses},
+                     {"gyre_instance", shared.engine.instance()},
                      {"gyre_conditionals", counters.conditionals},
                      {"gyre_errors", counters.errors},
                      {"gyre_repairs", counters.repairs},

@@ -1,5 +1,4 @@
 gyre_library(gyre_routing
-  backend.cpp backend_upkeep.cpp cluster.cpp context.cpp copier.cpp fences.cpp fleet.cpp health.cpp
-  history.cpp hot_keys.cpp identity.cpp lane.cpp late_writes.cpp meter.cpp reader.cpp request.cpp
-  roster.cpp router.cpp settings.cpp topology.cpp writer.cpp)
-target_link_libraries(gyre_routing PUBLIC gyre_ring)
+  batch.cpp conditional.cpp context.cpp copier.cpp copy_checker.cpp key_queue.cpp reader.cpp refill.cpp
+  router.cpp writer.cpp)
+target_link_libraries(gyre_routing PUBLIC gyre_server)

@@ -1,30 +1,38 @@
 #include "routing/context.h"
 
-#include "routing/backend.h"
+#include <algorithm>
+#include <utility>
+
+#include "server/expiry.h"
 
 namespace gyre::routing {
 
-Context::Context(const Settings& its_settings, unsigned its_worker, Network& its_network,
-                 ReportSink& its_reports, std::uint64_t seed)
-    : settings(its_settings),
-      worker(its_worker),
-      network(its_network),
-      reports(its_reports),
-      random(seed),
-      topology(std::make_shared<Topology>()),
+Context::Context(const server::Settings& its_settings, server::Outside outside)
+    : Environment(its_settings, std::move(outside)),
+      backends(*this),
       stamps(settings.write_stamps),
       hot_keys(random.next()) {}
 
-Context::~Context() = default;
+void Context::list_holders(std::string_view key, std::vector<Holder>& holders) const {
+  holders.clear();
+  const auto add = [&](layout::ServerId id, bool former) {
+    Backend* const server = &backends[id];
+    if (std::none_of(holders.begin(), holders.end(),
+                     [&](const Holder& holder) { return holder.server == server; })) {
+      holders.emplace_back().server = server;
+      holders.back().former = former;
+    }
+  };
+  topology->for_each_owner(key, [&](layout::ServerId id) { add(id, false); });
+  topology->for_each_former(key, [&](layout::ServerId id) { add(id, true); });
+}
 
-void Context::enforce_journal_budget() {
-  const auto bytes = [](const auto& backend) { return backend ? backend->journal_bytes() : 0; };
-  while (journal_bytes > settings.journal_bytes) {
-    const auto largest =
-        std::max_element(backends.begin(), backends.end(),
-                         [&](const auto& a, const auto& b) { return bytes(a) < bytes(b); });
-    (*largest)->overflow_journal();
+Command Context::command_of(const Request& request) const {
+  Command command = request.command;
+  if (server::has_long_expiry(command) && settings.safeguards.correct_clocks) [[unlikely]] {
+    server::shift_long_expiries(command, -unix_time());
   }
+  return command;
 }
 
 void Context::finish(Request& request, const Reply& reply) {
@@ -51,14 +59,6 @@ void Context::finish(Request& request, const Reply& reply) {
   (reads ? meter.read_latency : meter.write_latency).record(now - request.progress.started);
   hot_keys.count(command.key, request.hash, command.value.size() + reply.value.size(), now);
   request.complete(reply);
-}
-
-void Context::hurry_all() {
-  for (const auto& backend : backends) {
-    if (backend) {
-      backend->hurry();
-    }
-  }
 }
 
 }  // namespace gyre::routing

@@ -1,76 +1,64 @@
 #pragma once
 
-#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
 
-#include "base/chain.h"
 #include "base/pool.h"
-#include "routing/backend.h"
+#include "routing/context.h"
+#include "routing/copy_checker.h"
 
 namespace gyre::routing {
 
 /// What a get must ask for if its item may be copied.
 inline constexpr std::uint16_t asks_for_copy = ask::value | ask::ttl;
 
-/// The store that copies `item` from `source`; empty if it must not be copied.
-[[nodiscard]] std::optional<Command> copy_of(std::string_view key, const Reply& item,
-                                             const Backend& source, TimePoint now);
+/// The expiry of a copy that is to end no later than an item which had `seconds_left` at most `age`
+/// ago; empty if that leaves it no time.
+[[nodiscard]] std::optional<std::int32_t> life_of_copy(std::int64_t seconds_left, Duration age);
 
-/// Refills owners that miss a key. A delete by another process can fall between reading the source
-/// and storing the copy, so the source is read again later, and a copy that outlived it is deleted.
+/// Copies items from one holder of a key to another.
 class Copier {
  public:
-  /// One item on one server.
-  struct Version {
-    Backend* server = nullptr;
-    std::uint64_t cas = 0;
+  /// An item, and where and when it was asked for.
+  struct Original {
+    const Reply& item;
+    Backend& server;
+    TimePoint asked_at;
   };
 
-  explicit Copier(Context& context) : context_(context) {}
+  explicit Copier(Context& context) : context_(context), checker_(context) {}
 
-  /// Adds the item to `target`. The caller has made sure that this process has not written the key
-  /// since it asked `source`.
-  void repair(std::string_view key, const Reply& item, Backend& source, Backend& target);
-  /// For a copy that the caller has just made: deletes it if its source has changed.
-  void check(std::string_view key, Version source, Version copy);
+  /// The set that copies the item; empty if it must not be copied. `life_is_new`: the command that
+  /// set its expiry has yet to be acknowledged, so the copy may live as long.
+  [[nodiscard]] std::optional<Command> copy_of(std::string_view key, const Original& original,
+                                               bool life_is_new = false) const;
 
-  /// Starts the checks that are due by `until`.
-  void tick(TimePoint until);
-  [[nodiscard]] TimePoint next_deadline() const;
+  /// Adds the item to a server that lacks it, and returns whether that was sent. If so, `waiter`
+  /// gets the reply. The caller has made sure that this process has not written the key since it
+  /// asked for the item.
+  bool add_copy(std::string_view key, const Original& original, Backend& target,
+                Waiter* waiter = nullptr);
+
+  [[nodiscard]] CopyChecker& checker() { return checker_; }
+  [[nodiscard]] const CopyChecker& checker() const { return checker_; }
 
  private:
-  struct Copy final : Waiter, Hook<Copy> {
+  struct Copy final : Waiter {
     explicit Copy(Copier& its_owner) : owner(its_owner) {}
     void on_reply(std::uint32_t tag, const Reply& reply) override;
 
     Copier& owner;
-    std::string key;
-    Version source;
-    Version copy;
-    std::uint32_t source_generation = 0;
-    TimePoint due{};
-
-    // While source and copy are being compared. A hash is empty if its item is not there.
-    WriteStamps::Stamp since = 0;
-    std::optional<std::uint64_t> source_hash;
-    std::optional<std::uint64_t> copy_hash;
-    unsigned replies_owed = 0;
-    unsigned comparisons_left = 0;
+    std::string key{};
+    Version source{};
+    Backend* target = nullptr;
+    Waiter* waiter = nullptr;
   };
 
-  Copy& begin(std::string_view key, Version source, Version copy);
-  void read_source(Copy& copy);
-  void on_stored(Copy& copy, const Reply& reply);
-  void on_source_changed(Copy& copy);
-  void on_compared(Copy& copy);
-
   Context& context_;
+  CopyChecker checker_;
   Pool<Copy> pool_;
-  Chain<Copy> waiting_;
-  std::size_t waiting_count_ = 0;
 };
 
 }  // namespace gyre::routing

@@ -16,7 +16,7 @@ void Reader::tick() {
 bool Reader::may_hedge(const Backend& slow) {
   constexpr std::uint64_t reads_per_hedge = 10;
   constexpr std::uint64_t burst = 100 * reads_per_hedge;
-  if (slow.silence() * 2 >= context_.settings.hedge_after) {
+  if (slow.connection().silence() * 2 >= context_.settings.hedge_after) {
     return true;
   }
   const std::uint64_t reads = context_.meter.reads.get();
@@ -29,78 +29,92 @@ bool Reader::may_hedge(const Backend& slow) {
 }
 
 void Reader::Read::start(Request& request) {
-  request_ = &request;
+  renew(state_);
+  state_.request = &request;
+  state_.hash = request.hash;
+  state_.since = context_.stamps.now();
+  state_.started = context_.now;
   request.progress.handler = this;
-  hash_ = request.hash;
   key_.assign(request.command.key);
-  since_ = context_.stamps.now();
-  cluster_ = 0;
-  stage_ = Stage::first;
-  missed_ = false;
   attempts_.clear();
   advance();
-  if (outstanding_ == 0) {
+  if (state_.outstanding == 0) {
     owner_.pool_.give_back(*this);
   }
 }
 
 void Reader::Read::hedge() {
   const auto& clusters = context_.topology->read_order;
-  if (cluster_ < clusters.size() && owner_.may_hedge(*attempts_.front().server)) {
-    stage_ = Stage::formers;
-    ask_owners(*clusters[cluster_], false);
-    context_.meter.hedges.add(outstanding_ > 1 ? 1 : 0);
+  if (state_.cluster < clusters.size() && owner_.may_hedge(*attempts_.front().server)) {
+    state_.stage = Stage::formers;
+    ask_owners(*clusters[state_.cluster], false);
+    context_.meter.hedges.add(state_.outstanding > 1 ? 1 : 0);
   }
 }
 
 void Reader::Read::advance() {
   const auto& clusters = context_.topology->read_order;
-  while (outstanding_ == 0) {
-    if (cluster_ >= clusters.size()) {
-      stage_ = Stage::last_resort;
+  while (state_.outstanding == 0) {
+    if (state_.cluster >= clusters.size()) {
+      state_.stage = Stage::last_resort;
     }
-    switch (stage_) {
+    switch (state_.stage) {
       case Stage::first: {
         const bool hedged = context_.settings.read == ReadMode::hedged && attempts_.empty();
-        stage_ = hedged ? Stage::others : Stage::formers;
-        ask_owners(*clusters[cluster_], hedged);
+        state_.stage = hedged ? Stage::others : Stage::formers;
+        ask_owners(*clusters[state_.cluster], hedged);
         break;
       }
       case Stage::others:
-        stage_ = Stage::formers;
-        ask_owners(*clusters[cluster_], false);
+        state_.stage = Stage::formers;
+        ask_owners(*clusters[state_.cluster], false);
         break;
       case Stage::formers:
-        stage_ = Stage::next_cluster;
-        ask_formers(*clusters[cluster_]);
+        state_.stage = Stage::next_cluster;
+        ask_formers(*clusters[state_.cluster]);
         break;
       case Stage::next_cluster:
-        ++cluster_;
-        stage_ = missed_ && context_.settings.on_miss == OnMiss::stop ? Stage::last_resort
-                                                                      : Stage::first;
+        ++state_.cluster;
+        state_.stage = state_.missed && context_.settings.on_miss == OnMiss::stop
+                           ? Stage::last_resort
+                           : Stage::first;
         break;
       case Stage::last_resort:
-        if (!missed_) {
+        if (!state_.missed) {
           ask_last_resort();
         }
-        if (outstanding_ == 0) {
-          finish({.outcome = missed_ ? Outcome::miss : Outcome::unavailable});
+        if (state_.outstanding == 0 && !try_again_after_a_write()) {
+          finish({.outcome = state_.missed ? Outcome::miss : Outcome::unavailable});
         }
         return;
     }
   }
 }
 
-void Reader::Read::ask_owners(const Layout& layout, bool first_only) {
-  const std::optional<std::uint64_t> known = std::exchange(request_->progress.position, {});
+// A write moves the value from holder to holder, and a read that asks them in turn can pass it by.
+bool Reader::Read::try_again_after_a_write() {
+  Request::Progress& progress = state_.request->progress;
+  if (!state_.missed || progress.attempts == max_repeats ||
+      !context_.stamps.written_since(state_.hash, state_.since) ||
+      !context_.settings.safeguards.read_again_after_writes) {
+    return false;
+  }
+  ++progress.attempts;
+  progress.handler = nullptr;
+  owner_.dispatch_again_(*std::exchange(state_.request, nullptr));
+  return true;
+}
+
+void Reader::Read::ask_owners(const layout::ClusterLayout& layout, bool first_only) {
+  const std::optional<std::uint64_t> known = std::exchange(state_.request->progress.position, {});
   const std::span<const ServerIndex> owners =
       layout.owners_at(known ? *known : layout.position_of(key_.view()));
   for (std::size_t rank = 0; rank < owners.size(); ++rank) {
-    Backend& server = context_.backend(layout.placement.ids[owners[rank]]);
+    Backend& server = context_.backends[layout.placement.ids[owners[rank]]];
     if (!server.ready() || times_asked(server) > 0) {
       continue;
     }
-    ask(server, cluster_, std::min(rank, former_rank - 1));
+    ask(server, state_.cluster, std::min(rank, former_rank - 1));
     if (first_only) {
       if (rank + 1 < owners.size()) {
         hedge_at = context_.now + context_.settings.hedge_after;
@@ -111,14 +125,14 @@ void Reader::Read::ask_owners(const Layout& layout, bool first_only) {
   }
 }
 
-void Reader::Read::ask_formers(const Layout& layout) {
+void Reader::Read::ask_formers(const layout::ClusterLayout& layout) {
   if (!layout.history.has_formers()) {
     return;
   }
-  for (const Tenure& tenure : layout.formers_at(layout.position_of(key_.view()))) {
-    Backend& server = context_.backend(tenure.server);
+  for (const layout::Holding& holding : layout.formers_at(layout.position_of(key_.view()))) {
+    Backend& server = context_.backends[holding.server];
     if (server.ready() && times_asked(server) == 0) {
-      ask(server, cluster_, former_rank);
+      ask(server, state_.cluster, former_rank);
     }
   }
 }
@@ -127,12 +141,12 @@ void Reader::Read::ask_formers(const Layout& layout) {
 void Reader::Read::ask_last_resort() {
   const auto& clusters = context_.topology->read_order;
   for (std::size_t cluster = 0; cluster < clusters.size(); ++cluster) {
-    const Layout* layout = clusters[cluster];
+    const layout::ClusterLayout* layout = clusters[cluster];
     std::size_t rank = 0;
     for (const ServerIndex owner : layout->owners_at(layout->position_of(key_.view()))) {
-      Backend& server = context_.backend(layout->placement.ids[owner]);
-      if (server.access() == Backend::Access::none) {
-        server.hurry();
+      Backend& server = context_.backends[layout->placement.ids[owner]];
+      if (server.access() == Access::none) {
+        server.connection().hurry();
       } else if (times_asked(server) < 2) {
         ask(server, cluster, std::min(rank, former_rank - 1));
       }
@@ -143,12 +157,12 @@ void Reader::Read::ask_last_resort() {
 
 void Reader::Read::ask(Backend& server, std::size_t cluster, std::size_t rank) {
   const bool may_be_copied = !attempts_.empty();
-  const auto asks =
-      static_cast<std::uint16_t>(request_->command.asks | (may_be_copied ? asks_for_copy : 0));
+  const auto asks = static_cast<std::uint16_t>(state_.request->command.asks |
+                                               (may_be_copied ? asks_for_copy : 0));
   const auto tag = static_cast<std::uint32_t>(attempts_.size());
-  attempts_.push_back(
-      {&server, static_cast<std::uint8_t>(cluster), static_cast<std::uint8_t>(rank), State::asked});
-  ++outstanding_;
+  attempts_.push_back({&server, static_cast<std::uint8_t>(cluster), static_cast<std::uint8_t>(rank),
+                       Answer::awaited});
+  ++state_.outstanding;
   server.send({.asks = asks, .key = key_.view()}, *this, tag);
 }
 
@@ -161,37 +175,38 @@ std::size_t Reader::Read::times_asked(const Backend& server) const {
 }
 
 bool Reader::Read::awaits_better_than(std::size_t attempt) const {
-  return context_.settings.read == ReadMode::parallel && stage_ != Stage::last_resort &&
+  return context_.settings.read == ReadMode::parallel && state_.stage != Stage::last_resort &&
          std::any_of(attempts_.begin(), attempts_.begin() + static_cast<std::ptrdiff_t>(attempt),
-                     [](const Attempt& better) { return better.state == State::asked; });
+                     [](const Attempt& better) { return better.answer == Answer::awaited; });
 }
 
 void Reader::Read::on_reply(std::uint32_t tag, const Reply& reply) {
-  --outstanding_;
+  --state_.outstanding;
   unhook();
   Attempt& attempt = attempts_[tag];
   if (reply.ok()) {
-    attempt.state = State::hit;
+    attempt.answer = Answer::hit;
     on_hit(tag, reply);
   } else {
-    attempt.state = reply.outcome == Outcome::miss ? State::missed : State::failed;
-    missed_ = missed_ || (attempt.state == State::missed && !attempt.former());
+    attempt.answer = reply.outcome == Outcome::miss ? Answer::missed : Answer::failed;
+    state_.missed = state_.missed || (attempt.answer == Answer::missed && !attempt.former());
   }
 
-  if (source_) {
+  if (state_.source) {
     // Behind a silent server, hits would pile up. Past the bound none waits for a rank or a repair.
-    const bool waits = outstanding_ > 0 && owner_.kept_bytes_ <= context_.settings.queue_bytes;
-    if (request_ != nullptr && !(waits && awaits_better_than(*source_))) {
-      finish_with_hit(attempts_[*source_], *hit_);
+    const bool waits =
+        state_.outstanding > 0 && owner_.kept_bytes_ <= context_.settings.queue_bytes;
+    if (state_.request != nullptr && !(waits && awaits_better_than(*state_.source))) {
+      finish_with_hit(attempts_[*state_.source], *hit_);
     }
     repair();
     if (!waits) {
       drop_hit();
     }
-  } else if (request_ != nullptr) {
+  } else if (state_.request != nullptr) {
     advance();
   }
-  if (outstanding_ == 0) {
+  if (state_.outstanding == 0) {
     owner_.pool_.give_back(*this);
   }
 }
@@ -199,37 +214,38 @@ void Reader::Read::on_reply(std::uint32_t tag, const Reply& reply) {
 void Reader::Read::on_hit(std::size_t attempt, const Reply& reply) {
   // The first attempt does not ask for the time left, so its item cannot be copied.
   if (attempt == 0) {
-    if (request_ != nullptr) {
+    if (state_.request != nullptr) {
       finish_with_hit(attempts_.front(), reply);
     }
-  } else if (!source_ || attempt < *source_) {
+  } else if (!state_.source || attempt < *state_.source) {
     drop_hit();
-    source_ = attempt;
+    state_.source = attempt;
     hit_.keep(reply);
     owner_.kept_bytes_ += reply.value.size();
   }
 }
 
 void Reader::Read::drop_hit() {
-  source_.reset();
+  state_.source.reset();
   owner_.kept_bytes_ -= hit_->value.size();
   hit_.reset(Outcome::miss);
 }
 
 void Reader::Read::repair() {
   for (Attempt& attempt : attempts_) {
-    if (attempt.state != State::missed || attempt.former()) {
+    if (attempt.answer != Answer::missed || attempt.former()) {
       continue;
     }
-    if (context_.stamps.written_since(hash_, since_) &&
+    if (context_.stamps.written_since(state_.hash, state_.since) &&
         context_.settings.safeguards.cancel_copies) {
       return;
     }
-    attempt.state = State::repaired;
-    owner_.copier_.repair(key_.view(), *hit_, *attempts_[*source_].server, *attempt.server);
+    attempt.answer = Answer::repaired;
+    owner_.copier_.add_copy(key_.view(), {*hit_, *attempts_[*state_.source].server, state_.started},
+                            *attempt.server);
     // Spares the other reads of a hot key from making the same repair.
-    context_.stamps.mark(hash_);
-    since_ = context_.stamps.now();
+    context_.stamps.mark(state_.hash);
+    state_.since = context_.stamps.now();
   }
 }
 
@@ -241,11 +257,11 @@ void Reader::Read::finish_with_hit(const Attempt& attempt, const Reply& reply) {
 }
 
 void Reader::Read::finish(const Reply& reply) {
-  context_.finish(*std::exchange(request_, nullptr), reply);
+  context_.finish(*std::exchange(state_.request, nullptr), reply);
 }
 
 Outcome Reader::Read::abandon(Request& /*request*/) {
-  request_ = nullptr;
+  state_.request = nullptr;
   unhook();
   return Outcome::timeout;
 }

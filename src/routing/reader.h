@@ -2,12 +2,13 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <vector>
 
 #include "base/chain.h"
 #include "base/key.h"
 #include "base/pool.h"
-#include "routing/backend.h"
+#include "routing/context.h"
 #include "routing/copier.h"
 #include "routing/saved_reply.h"
 
@@ -17,10 +18,12 @@ namespace gyre::routing {
 ///
 ///     first owner ─► other owners ─► former owners ─► next cluster ─► servers that failed lately
 ///
-/// A hit repairs the owners that missed.
+/// A hit is copied to the owners that missed.
 class Reader {
  public:
-  Reader(Context& context, Copier& copier) : context_(context), copier_(copier) {}
+  /// `dispatch_again` gives a read a new turn, behind whatever now waits for its key.
+  Reader(Context& context, Copier& copier, std::function<void(Request&)> dispatch_again)
+      : context_(context), copier_(copier), dispatch_again_(std::move(dispatch_again)) {}
 
   void start(Request& request) { pool_.take(*this).start(request); }
 
@@ -33,6 +36,7 @@ class Reader {
  private:
   /// As in `ClusterStatus::hits_by_rank`.
   static constexpr std::size_t former_rank = 3;
+  static constexpr std::uint8_t max_repeats = 2;
 
   /// Lives until its last reply, which may be after its request has ended.
   class Read final : public Hook<Read>, Waiter, Handler {
@@ -46,23 +50,39 @@ class Reader {
 
    private:
     enum class Stage : std::uint8_t { first, others, formers, next_cluster, last_resort };
-    enum class State : std::uint8_t { asked, hit, missed, failed, repaired };
+    enum class Answer : std::uint8_t { awaited, hit, missed, failed, repaired };
 
     struct Attempt {
       Backend* server;
       std::uint8_t cluster;
       std::uint8_t rank;
-      State state;
+      Answer answer;
 
       [[nodiscard]] bool former() const { return rank == former_rank; }
+    };
+
+    struct State {
+      /// Null once it has been answered.
+      Request* request = nullptr;
+      std::uint64_t hash = 0;
+      WriteStamps::Stamp since = 0;
+      TimePoint started{};
+      std::uint32_t cluster = 0;
+      std::uint32_t outstanding = 0;
+      Stage stage = Stage::first;
+      /// An owner has said that it does not have the key.
+      bool missed = false;
+      /// The attempt with the best hit so far, if there is more to do with it.
+      std::optional<std::size_t> source{};
     };
 
     void on_reply(std::uint32_t tag, const Reply& reply) override;
     Outcome abandon(Request& request) override;
 
     void advance();
-    void ask_owners(const Layout& layout, bool first_only);
-    void ask_formers(const Layout& layout);
+    [[nodiscard]] bool try_again_after_a_write();
+    void ask_owners(const layout::ClusterLayout& layout, bool first_only);
+    void ask_formers(const layout::ClusterLayout& layout);
     void ask_last_resort();
     void ask(Backend& server, std::size_t cluster, std::size_t rank);
     [[nodiscard]] std::size_t times_asked(const Backend& server) const;
@@ -75,17 +95,9 @@ class Reader {
 
     Reader& owner_;
     Context& context_;
-    Request* request_ = nullptr;
-    std::uint64_t hash_ = 0;
-    WriteStamps::Stamp since_ = 0;
-    std::uint32_t cluster_ = 0;
-    std::uint32_t outstanding_ = 0;
-    Stage stage_ = Stage::first;
-    /// An owner has said that it does not have the key.
-    bool missed_ = false;
+    State state_;
+    // Kept from one use to the next, for their memory.
     std::vector<Attempt> attempts_;
-    /// The best hit so far, if there is more to do with it.
-    std::optional<std::size_t> source_;
     SavedReply hit_;
     KeyCopy key_;
   };
@@ -94,6 +106,7 @@ class Reader {
 
   Context& context_;
   Copier& copier_;
+  std::function<void(Request&)> dispatch_again_;
   Chain<Read> unhedged_;
   Pool<Read> pool_;
   /// Of the hits that wait for other replies.

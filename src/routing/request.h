@@ -5,7 +5,8 @@
 #include <string_view>
 
 #include "base/chain.h"
-#include "base/message.h"
+#include "base/command_table.h"
+#include "base/key.h"
 #include "base/time.h"
 
 namespace gyre::routing {
@@ -48,16 +49,6 @@ class Request : public Hook<ByAge>, public Hook<InQueue> {
     std::size_t bytes = 0;
     bool admitted = false;
     std::uint8_t attempts = 0;
-
-    /// Field by field, which is several times faster than assigning a temporary.
-    void begin(TimePoint now) {
-      started = now;
-      handler = nullptr;
-      position.reset();
-      bytes = 0;
-      admitted = false;
-      attempts = 0;
-    }
   } progress;
 
  protected:
@@ -66,39 +57,9 @@ class Request : public Hook<ByAge>, public Hook<InQueue> {
 
 using RequestQueue = Chain<Request, InQueue>;
 
-/// Independent of placement, so a key keeps its worker through every change of topology.
-[[nodiscard]] std::uint64_t hash_key(std::string_view key);
-
 /// All requests for a key must go to the router of this worker: that puts them in one order.
 [[nodiscard]] constexpr unsigned worker_of(std::uint64_t hash, unsigned workers) {
   return static_cast<unsigned>(((hash >> 32U) * workers) >> 32U);
-}
-
-enum class Route : std::uint8_t {
-  read,         ///< To the nearest owners.
-  write,        ///< To every owner.
-  conditional,  ///< To the key's authority.
-  flush,        ///< To every server. Each worker must be sent one.
-};
-
-[[nodiscard]] constexpr Route route_of(const Command& command) {
-  switch (command.verb) {
-    case Verb::get:
-      if (command.asks_for(ask::cas) || command.vivify || command.recache) {
-        return Route::conditional;
-      }
-      return command.ttl ? Route::write : Route::read;
-    case Verb::store:
-    case Verb::remove:
-      return command.mode != Mode::set || command.compare ||
-                     command.asks_for(ask::cas | ask::invalidate)
-                 ? Route::conditional
-                 : Route::write;
-    case Verb::flush:
-      return Route::flush;
-    default:
-      return Route::conditional;
-  }
 }
 
 }  // namespace gyre::routing

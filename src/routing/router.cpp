@@ -6,39 +6,15 @@
 
 namespace gyre::routing {
 
-Router::Router(const Settings& settings, unsigned worker, Network& network, ReportSink& reports,
-               std::uint64_t seed)
-    : context_(settings, worker, network, reports, seed),
+Router::Router(const server::Settings& settings, server::Outside outside)
+    : context_(settings, std::move(outside)),
       copier_(context_),
-      reader_(context_, copier_),
-      writer_(context_, copier_) {}
+      reader_(context_, copier_, [this](Request& request) { dispatch(request); }),
+      writer_(context_),
+      key_queues_(context_, copier_, [this](Request& request) { start_plain(request); }) {}
 
-void Router::adopt(std::shared_ptr<const Topology> topology) {
-  auto& backends = context_.backends;
-  // First, since this can set off requests, which must not see a topology half adopted.
-  for (const Endpoint& endpoint : topology->servers) {
-    if (endpoint.id < backends.size() && backends[endpoint.id]) {
-      backends[endpoint.id]->end_retirement();
-    }
-  }
-  context_.topology = std::move(topology);
-  std::vector<bool> listed(backends.size());
-  for (const Endpoint& endpoint : context_.topology->servers) {
-    if (endpoint.id >= backends.size()) {
-      backends.resize(endpoint.id + 1U);
-      listed.resize(endpoint.id + 1U);
-    }
-    if (!backends[endpoint.id]) {
-      backends[endpoint.id] = std::make_unique<Backend>(context_);
-    }
-    listed[endpoint.id] = true;
-    backends[endpoint.id]->serve(endpoint);
-  }
-  for (std::size_t id = 0; id < backends.size(); ++id) {
-    if (!listed[id] && backends[id] && backends[id]->in_service()) {
-      backends[id]->retire();
-    }
-  }
+void Router::adopt(std::shared_ptr<const layout::Topology> topology) {
+  context_.backends.adopt(std::move(topology));
 }
 
 bool Router::has_room() const {
@@ -68,8 +44,9 @@ void Router::submit(std::span<Request* const> requests) {
 }
 
 void Router::accept(Request& request, std::optional<std::uint64_t> position) {
-  request.progress.begin(context_.now);
-  if (winding_up_) [[unlikely]] {
+  renew(request.progress);
+  request.progress.started = context_.now;
+  if (shutting_down_) [[unlikely]] {
     context_.finish(request, {.outcome = Outcome::closed});
     return;
   }
@@ -89,18 +66,12 @@ void Router::admit(Request& request) {
   request.progress.admitted = true;
   ++context_.active_requests;
   context_.charge(request, request.command.value.size());
-  if (!lanes_.empty()) {
-    if (const auto found = lanes_.find(request.command.key); found != lanes_.end()) {
-      request.progress.position.reset();
-      found->second->enqueue(request);
-      return;
-    }
-  }
-  if (route_of(request.command) == Route::conditional) {
-    Lane& lane = lane_pool_.take(context_, copier_, static_cast<LaneOwner&>(*this));
-    lane.assign(request);
-    lanes_.emplace(lane.key(), &lane);
-    lane.run_queue();
+  dispatch(request);
+}
+
+void Router::dispatch(Request& request) {
+  if (route_of(request.command) == Route::conditional || key_queues_.has(request.command.key)) {
+    key_queues_.add(request);
   } else {
     start_plain(request);
   }
@@ -114,11 +85,6 @@ void Router::start_plain(Request& request) {
   }
 }
 
-void Router::on_lane_idle(Lane& lane) {
-  lanes_.erase(lane.key());
-  lane_pool_.give_back(lane);
-}
-
 Outcome Router::withdraw(Request& request) {
   if (request.progress.handler != nullptr) {
     return request.progress.handler->abandon(request);
@@ -129,16 +95,12 @@ Outcome Router::withdraw(Request& request) {
 }
 
 void Router::tick() {
-  if (context_.wake <= context_.now) {
-    context_.wake = never;
-    for (const auto& backend : context_.backends) {
-      if (backend) {
-        backend->tick();
-      }
-    }
-  }
+  context_.backends.tick();
   reader_.tick();
-  copier_.tick(context_.now);
+  copier_.checker().tick(context_.now);
+  if (refills_due()) {
+    key_queues_.start_refills();
+  }
   while (has_requests() &&
          context_.requests.front().progress.started + context_.settings.deadline <= context_.now) {
     Request& request = context_.requests.front();
@@ -151,52 +113,61 @@ void Router::tick() {
 }
 
 TimePoint Router::next_deadline() const {
-  if (!backlog_.empty() && has_room()) {
+  if ((!backlog_.empty() && has_room()) || refills_due()) {
     return context_.now;
   }
-  TimePoint due = std::min({context_.wake, reader_.next_deadline(), copier_.next_deadline()});
+  TimePoint due =
+      std::min({context_.wake, reader_.next_deadline(), copier_.checker().next_deadline()});
   if (has_requests()) {
     due = std::min(due, context_.requests.front().progress.started + context_.settings.deadline);
   }
   return due;
 }
 
-void Router::wind_up() {
-  winding_up_ = true;
-  copier_.tick(never);
-  for (const Endpoint& endpoint : context_.topology->servers) {
-    context_.backend(endpoint.id).wind_up();
-  }
+void Router::begin_shutdown() {
+  shutting_down_ = true;
+  copier_.checker().tick(never);
+  context_.backends.for_each([](Backend& server) {
+    if (server.unreplayed() > 0 || server.freshness().needs_flush()) {
+      server.connection().last_attempt();
+    }
+  });
 }
 
-bool Router::wound_up() const {
-  return !has_requests() &&
-         std::none_of(context_.backends.begin(), context_.backends.end(),
-                      [](const auto& backend) { return backend && backend->busy(); });
+bool Router::ready_to_stop() const {
+  bool busy = has_requests();
+  context_.backends.for_each([&](const Backend& server) {
+    const server::Connection& connection = server.connection();
+    busy = busy || (connection.has_link() && (!connection.idle() || server.unreplayed() > 0 ||
+                                              server.freshness().needs_flush()));
+  });
+  return !busy;
 }
 
 std::vector<Unreplayed> Router::stop() {
-  winding_up_ = true;
+  shutting_down_ = true;
   while (has_requests()) {
     Request& request = context_.requests.front();
     const Outcome outcome = withdraw(request);
     context_.finish(request, {.outcome = outcome == Outcome::unknown ? outcome : Outcome::closed});
   }
   std::vector<Unreplayed> left;
-  for (const Endpoint& endpoint : context_.topology->servers) {
-    const Backend& backend = context_.backend(endpoint.id);
-    if (backend.unreplayed() > 0 || backend.needs_flush()) {
-      left.push_back({endpoint.address, backend.unreplayed(), backend.needs_flush()});
+  context_.backends.for_each([&](const Backend& server) {
+    const server::Freshness& freshness = server.freshness();
+    const Unreplayed old{
+        server.endpoint().address, server.unreplayed(), freshness.may_miss_a_flush(),
+        freshness.holds_fenced_items() && context_.settings.safeguards.name_fenced_servers};
+    if (old.keys > 0 || old.all || old.fenced) {
+      left.push_back(old);
     }
-  }
+  });
   return left;
 }
 
 std::size_t Router::queued_bytes() const {
   std::size_t total = 0;
-  for (const auto& backend : context_.backends) {
-    total += backend ? backend->queued_bytes() : 0;
-  }
+  context_.backends.for_each(
+      [&](const Backend& server) { total += server.connection().queued_bytes(); });
   return total;
 }
 

@@ -6,14 +6,12 @@
 #include <optional>
 #include <span>
 #include <string_view>
-#include <unordered_map>
 #include <vector>
 
-#include "base/pool.h"
 #include "gyre/cache.h"
 #include "routing/context.h"
 #include "routing/copier.h"
-#include "routing/lane.h"
+#include "routing/key_queue.h"
 #include "routing/reader.h"
 #include "routing/writer.h"
 
@@ -22,20 +20,19 @@ namespace gyre::routing {
 /// One worker's routing. It touches no socket and no clock: its owner passes in the time, and the
 /// `Network` carries commands and replies.
 ///
-///     submit ─► backlog ─┬─► Reader ─┐
-///                        ├─► Writer ─┼─► Backend (one per server) ─► Link
-///                        └─► Lane ───┘
+///     submit ─► backlog ─┬─► Reader ───────────────────┐
+///                        ├─► Writer ───────────────────┼─► Backend (one per server) ─► Link
+///                        └─► KeyQueues ─► Conditional ─┘
 ///
 /// Thread safety: none, but for `meter` and `hot_keys`.
-class Router final : LaneOwner {
+class Router {
  public:
-  Router(const Settings& settings, unsigned worker, Network& network, ReportSink& reports,
-         std::uint64_t seed);
+  Router(const server::Settings& settings, server::Outside outside);
 
   /// Must come before anything else that happens at a new time, replies included.
   void set_time(TimePoint now) { context_.now = now; }
   /// Each topology must be adopted, in order.
-  void adopt(std::shared_ptr<const Topology> topology);
+  void adopt(std::shared_ptr<const layout::Topology> topology);
 
   /// The request may complete before this returns.
   void submit(Request& request) { accept(request, std::nullopt); }
@@ -49,21 +46,22 @@ class Router final : LaneOwner {
   [[nodiscard]] bool has_requests() const { return !context_.requests.empty(); }
 
   /// Refuses new requests, and hurries to replay what journals it can.
-  void wind_up();
-  [[nodiscard]] bool wound_up() const;
+  void begin_shutdown();
+  /// Whether waiting longer would bring no reply and replay nothing more.
+  [[nodiscard]] bool ready_to_stop() const;
   /// Ends every request, and says which servers are left with old items.
   std::vector<Unreplayed> stop();
 
   [[nodiscard]] std::size_t queued_bytes() const;
-  [[nodiscard]] const Meter& meter() const { return context_.meter; }
-  [[nodiscard]] const HotKeys& hot_keys() const { return context_.hot_keys; }
+  [[nodiscard]] const meters::Meter& meter() const { return context_.meter; }
+  [[nodiscard]] const meters::HotKeys& hot_keys() const { return context_.hot_keys; }
 
  private:
-  void start_plain(Request& request) override;
-  void on_lane_idle(Lane& lane) override;
-
+  void dispatch(Request& request);
+  void start_plain(Request& request);
   void accept(Request& request, std::optional<std::uint64_t> position);
   [[nodiscard]] bool has_room() const;
+  [[nodiscard]] bool refills_due() const { return key_queues_.refills_due() && !shutting_down_; }
   void admit(Request& request);
   [[nodiscard]] Outcome withdraw(Request& request);
 
@@ -71,11 +69,10 @@ class Router final : LaneOwner {
   Copier copier_;
   Reader reader_;
   Writer writer_;
-  Pool<Lane> lane_pool_;
-  std::unordered_map<std::string_view, Lane*> lanes_;
+  KeyQueues key_queues_;
   RequestQueue backlog_;
   std::size_t backlog_size_ = 0;
-  bool winding_up_ = false;
+  bool shutting_down_ = false;
 };
 
 }  // namespace gyre::routing

@@ -22,6 +22,7 @@ class SavedReply {
   }
 
   Reply& operator*() { return reply_; }
+  const Reply& operator*() const { return reply_; }
   Reply* operator->() { return &reply_; }
   const Reply* operator->() const { return &reply_; }
 

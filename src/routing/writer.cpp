@@ -1,98 +1,112 @@
 #include "routing/writer.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace gyre::routing {
 
 void Writer::Write::start(Request& request) {
-  request_ = &request;
+  renew(state_);
+  state_.request = &request;
+  state_.kind = kind_of(request.command);
   request.progress.handler = this;
   key_.assign(request.command.key);
-  retried_ = answered_ = false;
-  source_.reset();
-  targets_.clear();
   result_.reset(Outcome::unavailable);
-  if (request.command.verb == Verb::flush) {
+  if (state_.kind == Kind::flush) {
     send_flush();
   } else {
-    send_to_holders(Backend::Access::ready);
+    send_to_holders();
   }
-  if (outstanding_ == 0) {
+  if (state_.outstanding == 0) {
     conclude();
   }
 }
 
+// A flush with a delay is only asked whether it could work. Its sender keeps the time.
 void Writer::Write::send_flush() {
-  retried_ = true;
+  state_.retried = true;
+  holders_.clear();
+  context_.backends.for_each([&](Backend& server) { holders_.push_back({&server}); });
+  const bool possible = std::none_of(holders_.begin(), holders_.end(), [](const Holder& holder) {
+    return holder.server->freshness().cannot_flush();
+  });
+  if (!possible || state_.request->command.ttl) {
+    result_.reset(possible ? Outcome::ok : Outcome::cannot_flush);
+    return;
+  }
   context_.stamps.mark_all();
-  for (const Endpoint& endpoint : context_.topology->servers) {
-    Backend& server = context_.backend(endpoint.id);
-    if (server.write_access() == Backend::Access::ready) {
-      send(server, {.verb = Verb::flush}, false);
+  for (std::uint32_t i = 0; i < holders_.size(); ++i) {
+    if (Backend& server = *holders_[i].server; server.write_access() == Access::ready) {
+      ++state_.outstanding;
+      server.send({.verb = Verb::flush}, *this, i);
     } else {
       server.skip_flush();
     }
   }
 }
 
-void Writer::Write::send_to_holders(Backend::Access least) {
-  context_.stamps.mark(request_->hash);
-  since_ = context_.stamps.now();
-  Command command = request_->command;
+void Writer::Write::send_to_holders() {
+  context_.stamps.mark(state_.request->hash);
+  state_.since = context_.stamps.now();
+  Command command = context_.command_of(*state_.request);
   command.key = key_.view();
-  if (command.asks_for(ask::value) && !command.asks_for(ask::old_ttl)) {
-    command.asks |= asks_for_copy;
-  }
-  const Command removal{.verb = Verb::remove, .key = command.key};
-  context_.topology->for_each_holder(command.key, [&](ServerId id, bool former) {
-    Backend& server = context_.backend(id);
+  context_.list_holders(command.key, holders_);
+  // Servers that have failed lately are tried once, and only if no other owner can answer.
+  state_.retried =
+      state_.retried || std::none_of(holders_.begin(), holders_.end(), [](const Holder& one) {
+        return !one.former && one.server->write_access() == Access::ready;
+      });
+  const Access least = state_.retried ? Access::last_resort : Access::ready;
+  for (std::uint32_t i = 0; i < holders_.size(); ++i) {
+    const bool former = holders_[i].former;
+    Backend& server = *holders_[i].server;
     if (former && !context_.settings.safeguards.delete_on_former_owners) {
-      return;
-    }
-    if (server.write_access() > (former ? Backend::Access::ready : least)) {
-      server.skip_write(command.key);
-      if (retried_) {
-        server.hurry();
+      holders_[i].outcome = Outcome::miss;
+    } else if (server.write_access() <= (former ? Access::ready : least)) {
+      ++state_.outstanding;
+      // A touch leaves the value as it is, and a former owner may have the only copy.
+      if (former && state_.kind == Kind::set) {
+        server.send({.verb = Verb::remove, .key = command.key}, *this, i);
+      } else {
+        server.send(command, *this, i);
       }
     } else {
-      // A touch leaves the value as it is, and a former owner may have the only copy.
-      send(server, former && command.verb == Verb::store ? removal : command, former);
+      if (effects_of(state_.kind).if_missed == IfMissed::journal) {
+        server.skip_write(command.key);
+      }
+      if (state_.retried) {
+        server.connection().hurry();
+      }
     }
-  });
-}
-
-void Writer::Write::send(Backend& server, const Command& command, bool former) {
-  const auto tag = static_cast<std::uint32_t>(targets_.size());
-  targets_.push_back({&server, former, false});
-  ++outstanding_;
-  server.send(command, *this, tag);
+  }
 }
 
 void Writer::Write::on_reply(std::uint32_t tag, const Reply& reply) {
-  if (request_ != nullptr && !reply.link_failed()) {
+  holders_[tag].outcome = reply.outcome;
+  if (!reply.link_failed()) {
     record(tag, reply);
   }
-  if (--outstanding_ == 0) {
+  if (--state_.outstanding == 0) {
     conclude();
   }
 }
 
-// A success beats a miss, and a miss beats a refusal.
-void Writer::Write::record(std::uint32_t target, const Reply& reply) {
-  const bool former = targets_[target].former;
-  const Verb verb = request_->command.verb;
-  answered_ = answered_ || !former;
-  targets_[target].missed = reply.outcome == Outcome::miss;
-  if (verb == Verb::flush) {
-    // A server that refuses is fenced instead, to the same effect.
-    result_.reset(Outcome::ok);
-  } else if (former && (verb == Verb::store || !reply.ok())) {
+// A success beats a miss, and a miss beats a refusal. Among successes the authority's is best.
+void Writer::Write::record(std::uint32_t holder, const Reply& reply) {
+  const bool former = holders_[holder].former;
+  state_.answered = state_.answered || !former;
+  if (state_.kind == Kind::flush) {
+    result_.reset(result_->outcome == Outcome::cannot_flush ? result_->outcome : reply.outcome);
+  } else if (former && (state_.kind == Kind::set || !reply.ok())) {
     return;
   } else if (reply.ok()) {
-    if (!source_ || std::pair(former, target) < std::pair(targets_[*source_].former, *source_)) {
-      source_ = target;
-      context_.charge(*request_, reply.value.size());
+    if (!state_.source || holder < *state_.source) {
+      state_.source = holder;
+      if (state_.request != nullptr) {
+        context_.charge(*state_.request, reply.value.size());
+      }
       result_.keep(reply);
+      result_->cas = reply.cas == 0 ? 0 : holders_[holder].server->leader().salted(reply.cas);
     }
   } else if (!result_->decided()) {
     result_.keep(reply);
@@ -100,31 +114,36 @@ void Writer::Write::record(std::uint32_t target, const Reply& reply) {
 }
 
 void Writer::Write::conclude() {
-  if (request_ != nullptr) {
-    const bool overtaken = context_.stamps.written_since(request_->hash, since_);
-    // Sending it again after a later write would undo that one.
-    if (!answered_ && !std::exchange(retried_, true) && !overtaken) {
-      send_to_holders(Backend::Access::last_resort);
-      if (outstanding_ > 0) {
-        return;
-      }
+  // Sending it again after a later write would undo that one.
+  if (state_.request != nullptr && !state_.answered && !std::exchange(state_.retried, true) &&
+      !context_.stamps.written_since(state_.request->hash, state_.since)) {
+    send_to_holders();
+    if (state_.outstanding > 0) {
+      return;
     }
-    const Command& command = request_->command;
-    if (source_ && command.asks_for(ask::value) && !command.asks_for(ask::old_ttl) && !overtaken) {
-      for (const Target& target : targets_) {
-        if (target.missed && !target.former) {
-          owner_.copier_.repair(key_.view(), *result_, *targets_[*source_].server, *target.server);
-        }
-      }
-    }
-    context_.finish(*std::exchange(request_, nullptr), *result_);
+  }
+  if (effects_of(state_.kind).if_missed == IfMissed::journal_if_done && result_->decided()) {
+    follow_up_touch();
+  }
+  if (state_.request != nullptr) {
+    context_.finish(*std::exchange(state_.request, nullptr), *result_);
   }
   result_.reset(Outcome::unavailable);
   owner_.pool_.give_back(*this);
 }
 
+void Writer::Write::follow_up_touch() {
+  for (const Holder& holder : holders_) {
+    if (!holder.answered()) {
+      holder.server->skip_write(key_.view());
+    } else if (holder.outcome == Outcome::miss && !holder.former && result_->ok()) {
+      holder.server->want_refill(key_.view());
+    }
+  }
+}
+
 Outcome Writer::Write::abandon(Request& /*request*/) {
-  request_ = nullptr;
+  state_.request = nullptr;
   return Outcome::timeout;
 }
 

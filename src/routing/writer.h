@@ -6,8 +6,7 @@
 
 #include "base/key.h"
 #include "base/pool.h"
-#include "routing/backend.h"
-#include "routing/copier.h"
+#include "routing/context.h"
 #include "routing/saved_reply.h"
 
 namespace gyre::routing {
@@ -16,7 +15,7 @@ namespace gyre::routing {
 /// or has the key in its journal.
 class Writer {
  public:
-  Writer(Context& context, Copier& copier) : context_(context), copier_(copier) {}
+  explicit Writer(Context& context) : context_(context) {}
 
   void start(Request& request) { pool_.take(*this).start(request); }
 
@@ -28,38 +27,38 @@ class Writer {
     void start(Request& request);
 
    private:
-    struct Target {
-      Backend* server;
-      bool former;
-      bool missed;
+    struct State {
+      /// Null once its deadline has passed.
+      Request* request = nullptr;
+      Kind kind = Kind::set;
+      WriteStamps::Stamp since = 0;
+      std::uint32_t outstanding = 0;
+      bool retried = false;
+      /// An owner has answered, if only to refuse.
+      bool answered = false;
+      /// Whose reply is in `result_`, if that is a success.
+      std::optional<std::uint32_t> source{};
     };
 
     void on_reply(std::uint32_t tag, const Reply& reply) override;
     Outcome abandon(Request& request) override;
 
     void send_flush();
-    void send_to_holders(Backend::Access least);
-    void send(Backend& server, const Command& command, bool former);
-    void record(std::uint32_t target, const Reply& reply);
+    void send_to_holders();
+    void record(std::uint32_t holder, const Reply& reply);
     void conclude();
+    void follow_up_touch();
 
     Writer& owner_;
     Context& context_;
-    Request* request_ = nullptr;
-    WriteStamps::Stamp since_ = 0;
-    std::uint32_t outstanding_ = 0;
-    bool retried_ = false;
-    /// An owner has answered, if only to refuse.
-    bool answered_ = false;
-    std::vector<Target> targets_;
-    /// Which target's reply is in `result_`, if that is a success.
-    std::optional<std::uint32_t> source_;
+    State state_;
+    // Kept from one use to the next, for their memory.
+    std::vector<Holder> holders_;
     SavedReply result_;
     KeyCopy key_;
   };
 
   Context& context_;
-  Copier& copier_;
   Pool<Write> pool_;
 };
 

@@ -79,35 +79,36 @@ class Chaos : public CacheFixture {
   std::array<std::size_t, 6> departures{};
 
  private:
-  Checker::Id begin(const std::string& key) {
+  Checker::Id begin(Op op, const std::string& key) {
     const std::lock_guard lock(checker_mutex);
-    return checker.begin(key, Clock::now());
+    return checker.begin(op, key, Clock::now());
+  }
+
+  void end(Checker::Id id, const Reply& reply) {
+    const std::lock_guard lock(checker_mutex);
+    checker.end(id, reply, Clock::now());
   }
 
   void read(Connection& connection, const std::string& key) {
-    const Checker::Id id = begin(key);
-    if (const std::optional<std::string> value = connection.get(key)) {
-      const std::lock_guard lock(checker_mutex);
-      checker.saw(id, *value);
-    }
+    const Checker::Id id = begin(Op::get, key);
+    const std::optional<std::string> value = connection.get(key);
+    end(id, value ? Reply{.value = *value} : Reply{.outcome = Outcome::miss});
   }
 
   void write(Connection& connection, const std::string& key, std::uint64_t kind) {
-    const Checker::Id id = begin(key);
-    const bool conditional = kind < 3;
-    const std::string value = (kind < 2 ? " " : "") + std::to_string(id);
-    const std::string verb = kind < 2 ? "append " : conditional ? "add " : "set ";
+    const Op op = kind < 2 ? Op::append : kind == 2 ? Op::add : kind == 9 ? Op::del : Op::set;
+    const Checker::Id id = begin(op, key);
+    const std::string value = (op == Op::append ? " " : "") + std::to_string(id);
+    const std::string verb = op == Op::append ? "append " : op == Op::add ? "add " : "set ";
     const std::string reply = connection.ask(
-        kind == 9 ? "delete " + key
-                  : verb + key + " 0 0 " + std::to_string(value.size()) + "\r\n" + value);
-    const bool unknown = conditional && reply.starts_with("SERVER_ERROR outcome unknown");
+        op == Op::del ? "delete " + key
+                      : verb + key + " 0 0 " + std::to_string(value.size()) + "\r\n" + value);
+    const bool unknown = kind < 3 && reply.starts_with("SERVER_ERROR outcome unknown");
     EXPECT_TRUE(unknown || reply.find("ERROR") == std::string::npos) << reply;
-    const std::lock_guard lock(checker_mutex);
-    checker.end_write(id,
-                      unknown                 ? Checker::Fate::unknown
-                      : reply == "NOT_STORED" ? Checker::Fate::refused
-                                              : Checker::Fate::acknowledged,
-                      Clock::now());
+    end(id, {.outcome = unknown                 ? Outcome::unknown
+                        : reply == "NOT_STORED" ? Outcome::not_stored
+                        : reply == "NOT_FOUND"  ? Outcome::miss
+                                                : Outcome::ok});
   }
 };
 

@@ -134,5 +134,24 @@ TEST_F(Names, AClusterFollowsTheAddressesOfOneNameAfterAGrace) {
   EXPECT_EQ(shown(cache.get("key")), "value");
 }
 
+TEST_F(Names, AServerThatDnsGivesUnderTwoAddressesIsInTheRingOnce) {
+  const std::uint16_t port = servers[0].port();
+  servers[0].kill();
+  servers.emplace_back(std::vector<std::string>{"-l", "127.0.0.4"},
+                       Memcached::Place{"127.0.0.1", port});
+  directory->set("cache.test", {"127.0.0.1", "127.0.0.2", "127.0.0.3", "127.0.0.4"});
+  options.clusters = {{.servers_dns = name}};
+  Cache cache = create();
+  ASSERT_TRUE(eventually([&] { return cache.status().clusters[0].servers[3].share == 0; }));
+  EXPECT_EQ(cache.status().clusters[0].servers[3].same_as, servers[3].address());
+  for (int i = 0; i < 50; ++i) {
+    const std::string key = std::to_string(i);
+    ASSERT_TRUE(cache.set(key, "value"));
+    for (const std::size_t server : {1, 2, 3}) {
+      ASSERT_EQ(servers[server].get(key), "value");
+    }
+  }
+}
+
 }  // namespace
 }  // namespace gyre::testing

@@ -129,10 +129,10 @@ TEST_F(Sharing, TheLastProcessToExitRemovesTheSegment) {
 TEST_F(Sharing, AKilledWriterLeavesNothingStuckOrBehind) {
   for (int round = 0; round < 10; ++round) {
     save(fleet_text('a', 300) + "# " + std::to_string(round));
-    const std::size_t before = segments().size();
+    const auto before = segments();
     const pid_t writer = start_child([&] { return roll() && pause() == 0; });
     // Its draft is the first file to appear, so it usually dies with that half written.
-    while (segments().size() == before && waitpid(writer, nullptr, WNOHANG) == 0) {
+    while (segments() == before && waitpid(writer, nullptr, WNOHANG) == 0) {
     }
     kill(writer, SIGKILL);
     wait_status(writer);

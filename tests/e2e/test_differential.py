@@ -10,17 +10,22 @@ import re
 
 import pytest
 
-from support import cluster_toml
+from support import cluster_toml, faketime, wait_for
 
 SEEDS = range(int(os.environ.get("GYRE_DIFFERENTIAL_SEEDS", 3)))
 KEYS = [b"a", b"b", b"count", "ключ".encode(), b"k" * 30]
 # Far enough apart that the time left names the expiry it came from.
 EXPIRIES = [0, 10_000, 20_000, 30_000]
+# No arithmetic is done on it: whether that keeps an item stale depends on memcached's buffers.
+LEASED = b"leased"
 TOKEN = b"<token>"
+LONG = 2000
 
 
 class Commands:
-    def __init__(self, seed):
+    def __init__(self, seed, full=False):
+        """`full`: the servers refuse the long values."""
+        self.full = full
         self.chance = random.Random(seed)
 
     def pick(self, *choices):
@@ -33,18 +38,20 @@ class Commands:
 
     def value(self):
         return self.pick(b"", b"7", b"1234", b"END\r\n",
-                         self.chance.randbytes(self.pick(3, 2000)) + b"x")
+                         self.chance.randbytes(self.pick(3, LONG)) + b"x")
 
     def classic(self, key):
         quiet = self.pick(b"", b"", b"", b" noreply")
         expiry, value = self.pick(*EXPIRIES), self.value()
-        store = b"%s %d %d %d" % (key, self.pick(0, 1, 2**32 - 1), self.pick(expiry, expiry, -1),
-                                  len(value))
+        life = self.pick(expiry, expiry, expiry, -1, 2**32 - 1, 2**31, 2**32 + expiry)
+        store = b"%s %d %d %d" % (key, self.pick(0, 1, 2**32 - 1), life, len(value))
+        mode = self.pick(b"add", b"replace", b"append", b"prepend")
+        # gyre says NOT_STORED for a key that is there before memcached can run out of memory.
+        hushed = b" noreply" if self.full and mode == b"add" and len(value) > LONG else quiet
         keys = b" ".join(self.chance.choices(KEYS, k=self.pick(1, 1, 4)))
         return self.pick(
             b"set %s%s\r\n%s" % (store, quiet, value),
-            b"%s %s%s\r\n%s" % (self.pick(b"add", b"replace", b"append", b"prepend"), store, quiet,
-                                value),
+            b"%s %s%s\r\n%s" % (mode, store, hushed, value),
             b"cas %s %s%s\r\n%s" % (store, TOKEN, quiet, value),
             b"%s %s" % (self.pick(b"get", b"gets"), keys),
             b"%s %d %s" % (self.pick(b"gat", b"gats"), expiry, keys),
@@ -64,15 +71,24 @@ class Commands:
         expiry, value = b"T%d" % self.pick(*EXPIRIES), self.value()
         create = [] if b" q" in common else [b"N10000 J9"]
         mode = b"M" + self.pick(b"S", b"E", b"R", b"A", b"P")
+        # A refused `ms` makes memcached drop the item in every mode, and gyre only when it sets.
+        conditions = [] if self.full and len(value) > LONG else [mode, b"C" + TOKEN]
         return self.pick(
             b"mg %s%s%s" % (name, self.some(b"v", b"f", b"s", b"t", b"c", b"u", expiry),
                             common),
             b"ms %s %d%s%s\r\n%s" % (
-                name, len(value), self.some(b"F5", b"c", expiry, mode, b"C" + TOKEN), common,
-                value),
+                name, len(value), self.some(b"F5", b"c", expiry, *conditions), common, value),
             b"md %s%s%s" % (name, self.some(b"C" + TOKEN), common),
             b"ma %s%s%s" % (name, self.some(b"v", b"t", b"c", b"D5", expiry, b"C" + TOKEN,
                                             *create), common))
+
+    def lease(self):
+        flags = [b"N10000", b"R15500", b"T%d" % self.pick(*EXPIRIES), b"t", b"v", b"c"] * 2
+        return self.pick(
+            b"mg %s " + b" ".join(dict.fromkeys(self.chance.sample(flags, self.pick(1, 3, 6)))),
+            b"mg %s s", b"md %s I" + self.some(b"T20000"), b"md %s I", b"gets %s", b"get %s",
+            b"gat 30000 %s", b"touch %s 10000", b"add %s 0 0 1\r\nx", b"set %s 0 10000 1\r\ny",
+            b"cas %s 0 0 1 " + TOKEN + b"\r\nz", b"delete %s") % LEASED
 
     def odd(self, key):
         return self.pick(
@@ -83,8 +99,20 @@ class Commands:
             b"flush_all x", b"delete " + b"k" * 251)
 
     def next(self):
+        if self.chance.random() < 0.2:
+            return LEASED, self.lease()
         key = self.pick(*KEYS)
         return key, self.pick(*[self.classic, self.meta] * 6, self.shrinking, self.odd)(key)
+
+
+class Reads(Commands):
+    """Asks for every key."""
+
+    def __init__(self):
+        super().__init__(0)
+
+    def next(self):
+        return b"", b"\r\n".join(b"mg %s v t" % key for key in [*KEYS, LEASED])
 
 
 def exchange(connection, commands):
@@ -98,7 +126,7 @@ def exchange(connection, commands):
             continue
         line = re.sub(rb" k(\S+) b\b", lambda key: b" k" + base64.b64decode(key[1]), line)
         line = re.sub(rb" c[1-9]\d*", b" c", line)
-        line = re.sub(rb" t(\d+)", lambda ttl: b" t%d" % round(int(ttl[1]), -4), line)
+        line = re.sub(rb" t(\d+)", lambda ttl: b" t%d" % round(int(ttl[1]), -3), line)
         replies.append((line, connection.read(int(words[1]) + 2) if words[0] == b"VA" else None))
     return replies
 
@@ -108,15 +136,8 @@ def token_for(connection, key, valid):
     return reply[4:] if valid and reply != b"EN" else b"99999999999"
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("replicas,threads", [(1, 1), (3, 2)])
-def test_replies_match_a_bare_memcached(fleet, serve, replicas, threads, seed):
-    bare, *servers = fleet(5)
-    proxy = serve(f'timeout = "10s"\nthreads = {threads}\n'
-                  + cluster_toml(servers, replicas=replicas))
-    connections = bare.connect(), proxy.connect()
-    source = Commands(seed)
-    for _ in range(1000):
+def compare(connections, source, batches):
+    for _ in range(batches):
         batch = [source.next() for _ in range(source.pick(1, 1, 8))]
         valid = source.pick(True, True, False)
         replies = []
@@ -127,3 +148,48 @@ def test_replies_match_a_bare_memcached(fleet, serve, replicas, threads, seed):
                 if TOKEN in command else command for index, (key, command) in enumerate(batch)]
             replies.append(exchange(connection, commands))
         assert replies[1] == replies[0], "\n".join(repr(command[:99]) for _, command in batch)
+
+
+@pytest.fixture(params=[(1, 1), (3, 2)], ids=["one replica", "three replicas"])
+def pair(request, serve):
+    """`pair(bare, servers)` connects to the bare server, and to gyre in front of the others."""
+    def connect(bare, servers):
+        replicas, threads = request.param
+        proxy = serve(f'timeout = "10s"\nthreads = {threads}\n'
+                      + cluster_toml(servers, replicas=replicas))
+        return bare.connect(), proxy.connect()
+
+    return connect
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_replies_match_a_bare_memcached(fleet, pair, seed):
+    bare, *servers = fleet(5)
+    compare(pair(bare, servers), Commands(seed), 1000)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:1 + len(SEEDS) // 4])
+def test_replies_match_as_time_passes(memcached, pair, tmp_path, seed):
+    clock = tmp_path / "clock"
+    clock.write_text("+0")
+    bare, *servers = everyone = [memcached(env=faketime(file=clock)) for _ in range(4)]
+    connections, source = pair(bare, servers), Commands(seed)
+    start = int(bare.stats()["time"])
+    # No multiple of the step is near an expiry, so the servers need not tick together.
+    for passed in range(7000, 63000, 7000):
+        compare(connections, source, 60)
+        clock.with_suffix(".new").write_text(f"+{passed}")
+        clock.with_suffix(".new").replace(clock)
+        wait_for(lambda: all(int(one.stats()["time"]) > start + passed - 9 for one in everyone),
+                 "the clocks to move")
+        compare(connections, Reads(), 1)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:1 + len(SEEDS) // 4])
+def test_replies_match_when_the_servers_are_full(fleet, pair, seed):
+    bare, *servers = everyone = fleet(4, "-M", "-m", 4, "-I", "512k", "-o", "slab_automove=0")
+    for server in everyone:
+        server.fill(LONG)
+    connections = pair(bare, servers)
+    assert b"out of memory" in connections[1].set("a", b"x" * LONG)
+    compare(connections, Commands(seed, full=True), 1000)

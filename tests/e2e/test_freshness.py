@@ -9,22 +9,9 @@ QUICK = 'timeout = "500ms"\ndeadline = "20s"\nshutdown_grace = "200ms"\n'
 NEVER_EJECT = QUICK + 'eject_after = "never"\n'
 
 
-def key_of(proxy, server):
-    """A key of which the server is the first owner."""
-    return next(key for key in KEYS if proxy.owners(key)[0] == str(server))
-
-
 def held_by(server, keys=KEYS):
     with server.connect() as direct:
         return direct.get_many(keys)
-
-
-def caught_up(proxy, server):
-    def done():
-        status = proxy.server(server)
-        return status["state"] == "up" and not status["journal_keys"] and not status["late_keys"]
-
-    wait_for(done, f"{server} to catch up", timeout=60)
 
 
 @pytest.mark.parametrize("fault", ["freeze", "partition", "partition with loss"])
@@ -71,7 +58,7 @@ def test_a_stand_in_does_not_serve_what_it_held_at_an_earlier_ejection(fleet, re
     way = relay(owner)
     proxy = serve(QUICK + 'eject_after = "100ms"\nhandover = "0s"\n'
                   + cluster_toml([way, stand_in], replicas=1))
-    client, key = proxy.connect(), key_of(proxy, way)
+    client, key = proxy.connect(), proxy.key_of(way)
 
     def eject():
         way.partition()
@@ -136,7 +123,7 @@ def test_growing_and_shrinking_under_load_keeps_the_hits(fleet, serve, replicas,
 def test_an_owner_that_restarts_empty_is_refilled_with_flags_and_time_left(fleet, serve):
     first, *_ = servers = fleet(3)
     proxy = serve(NEVER_EJECT + cluster_toml(servers))
-    client, key = proxy.connect(), key_of(proxy, first)
+    client, key = proxy.connect(), proxy.key_of(first)
     client.set(key, "value", ttl=1000, flags=4_000_000_000)
     first.restart()
 
@@ -149,22 +136,6 @@ def test_an_owner_that_restarts_empty_is_refilled_with_flags_and_time_left(fleet
         _, flags, ttl = direct.ask(f"mg {key} f t").split()
     assert flags == b"f4000000000"
     assert 970 < int(ttl[1:]) <= 1000
-
-
-def test_a_refilled_key_expires_with_its_source(fleet, serve):
-    first, source = servers = fleet(2)
-    proxy = serve('timeout = "5s"\n' + cluster_toml(servers))
-    client, key = proxy.connect(), key_of(proxy, first)
-
-    def refill():
-        with source.connect() as direct:
-            direct.set(key, "brief", ttl=2, flags=7)
-        client.get(key)
-        with first.connect() as direct:
-            return direct.ask(f"mg {key} f t") in (b"HD f7 t2", b"HD f7 t1")
-
-    wait_for(refill, "the repair")
-    wait_for(lambda: first.get(key) is None and client.get(key) is None, "the expiry")
 
 
 def test_each_of_three_owners_down_in_turn(fleet, serve):
@@ -208,7 +179,7 @@ def test_servers_that_are_away_in_turn_are_not_flushed_and_keep_the_hit_rate(fle
             server.freeze()
             wait_for(lambda: proxy.server(server)["journal_keys"] > 10, "missed writes")
             server.thaw()
-            caught_up(proxy, server)
+            proxy.wait_until_caught_up(server)
             traffic.go_on()
     assert traffic.misses == 0
     assert {server.stats()["cmd_flush"] for server in servers} == {"0"}
@@ -276,11 +247,12 @@ def test_a_write_that_lands_after_a_later_one_is_never_read(memcached, relay, se
     late, other = memcached(), memcached()
     way = relay(late)
     proxy = serve(NEVER_EJECT + cluster_toml([way, other]))
-    client, key = proxy.connect(), key_of(proxy, way)
+    client, key = proxy.connect(), proxy.key_of(way)
     client.set(key, "first")
     # The relay keeps this write from the server, which gets it from the test instead.
     way.forget()
     assert client.set(key, "second") == b"STORED"
+    assert proxy.server(way)["late_keys"] == 1
     proxy.wait_for_state(way, "up")
     assert client.set(key, "third") == b"STORED"
     with late.connect() as direct:

@@ -5,7 +5,7 @@ import ssl
 
 import pytest
 
-from support import cluster_toml, wait_for
+from support import Traffic, cluster_toml, wait_for
 
 PATIENT = 'timeout = "5s"\neject_after = "never"\n'
 PASSWORD = "correct-horse-battery"
@@ -123,3 +123,27 @@ def test_clients_sign_in_as_they_do_to_memcached(memcached, guarded_server, serv
         assert client.get("login") is None
         round_trip(client)
     assert PASSWORD[:-1] not in proxy.log + proxy.http("/status").body
+
+
+def test_a_reload_that_turns_on_tls_ends_plain_text_at_once(memcached, serve):
+    server = memcached()
+    head = 'timeout = "2s"\nshutdown_grace = "200ms"\n'
+    proxy = serve(head + cluster_toml([server]))
+    client = proxy.connect()
+    client.set("key", "before")
+    proxy.reload(head + cluster_toml([server], tls=True))
+    assert client.set("key", "secret").startswith(b"SERVER_ERROR")
+    assert server.get("key") == b"before"
+
+
+def test_a_reload_that_adds_a_password_costs_no_request_and_no_hit(memcached, serve):
+    server = memcached()
+    config = 'timeout = "5s"\n' + cluster_toml([server])
+    proxy = serve(config, env={"PASSWORD": "secret"})
+    with Traffic(proxy) as traffic:
+        before = int(server.stats()["total_connections"])
+        proxy.reload(config + table("cluster.auth", user="app", password_env="PASSWORD"))
+        traffic.go_on()
+    # One is the test's own.
+    assert int(server.stats()["total_connections"]) == before + 2
+    assert traffic.misses == 0

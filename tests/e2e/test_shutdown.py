@@ -48,3 +48,16 @@ def test_journals_are_replayed_where_possible_and_reported_where_not(fleet, rela
     assert f"{links[0]} missed writes" not in proxy.log
     assert lost.get("k") == b"old"
     assert f"error {links[1]} missed writes and may hold old values for 1 key;" in proxy.log
+
+
+def test_a_server_whose_old_items_only_a_fence_hides_is_named(fleet, serve):
+    stays, leaves = fleet(2)
+    head = 'timeout = "5s"\nhandover = "0s"\n'
+    proxy = serve(head + cluster_toml([stays], replicas=1))
+    proxy.connect().set_many({f"key:{i}": b"old" for i in range(50)})
+    proxy.reload(head + cluster_toml([stays, leaves], replicas=1))
+    wait_for(lambda: proxy.server(leaves)["share"] > 0, "the new server to take its keys")
+    proxy.reload(head + cluster_toml([stays], replicas=1))
+    proxy.stop()
+    assert f"error {stays} may hold old values from before a resize" in proxy.log
+    assert f"error {leaves}" not in proxy.log

@@ -44,9 +44,9 @@ std::string transcript(std::string_view input, std::size_t chunk) {
       require_one_command(out.view().substr(before), parsed.command);
       // Into a new buffer, so that ASan sees a reply that outgrows the room reserved for it.
       Buffer reply;
-      protocol::write_reply(
-          reply, parsed.command, parsed.manner,
-          {Outcome::ok, true, true, true, true, ~0U, ~0U, ~0U, INT64_MIN, UINT64_MAX, "value"});
+      protocol::write_reply(reply, parsed.command, parsed.manner,
+                            {Outcome::ok, true, true, true, true, false, ~0U, ~0U, ~0U, INT64_MIN,
+                             UINT64_MAX, "value"});
       out.append(reply.view());
     } else if (parsed.action != Action::none) {
       out.append(parsed.text);

@@ -4,6 +4,7 @@
 
 #include "fuzz/require.h"
 #include "protocol/pipeline.h"
+#include "protocol/server_facts.h"
 
 namespace gyre::fuzz {
 namespace {

@@ -55,6 +55,20 @@ TEST_F(Pipelining, OnlyALongRunOfPlainReadsBecomesOneCommand) {
             "mg a v c f\r\nmg b v c f\r\nmd a\r\ngets a b c a\r\nmg d v c f\r\nmg e v c f\r\n");
 }
 
+TEST_F(Pipelining, CommandsThatMustKeepALeaseOrAnItemAreClassic) {
+  pipeline.add({.asks = ask::keep_lease, .key = "a", .ttl = 5}, out);
+  pipeline.add({.asks = ask::value | ask::keep_lease, .key = "b"}, out);
+  pipeline.add({Verb::store, Mode::add, ask::keep_item, 7, "c", "x", 9}, out);
+  pipeline.add({.verb = Verb::store, .asks = ask::keep_item, .key = "d", .compare = 3}, out);
+  pipeline.add({.verb = Verb::store, .mode = Mode::add, .asks = ask::keep_item, .key = " "}, out);
+  EXPECT_EQ(
+      out.view(),
+      "gats 5 a\r\ngets b\r\nadd c 7 9 1\r\nx\r\ncas d 0 0 0 3\r\n\r\nms IA== 0 c ME b\r\n\r\n");
+  EXPECT_EQ(replies_in("VALUE a 0 1 1\r\nx\r\nEND\r\nVALUE b 0 1 2\r\ny\r\nEND\r\n"
+                       "STORED\r\nEXISTS\r\nNS c0\r\n"),
+            ",y,,-,-,");
+}
+
 TEST_F(Pipelining, TheKeysThatAListLeavesOutAreMisses) {
   get("abcbd");
   pipeline.seal(out);

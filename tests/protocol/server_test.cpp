@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include "protocol/server_facts.h"
 #include "protocol/server_replies.h"
 
 namespace gyre::protocol {
@@ -59,6 +60,19 @@ TEST(ServerReplies, SlabMovesCountAsRenumberingOnlyBefore1_6_24) {
   EXPECT_EQ(facts.renumbered, 4U);
   read_facts("STAT version 1.6.24\r\n", facts);
   EXPECT_FALSE(facts.renumbers);
+}
+
+TEST(ServerReplies, AProxyHasNoCountOfItemsAndNoOrderedCas) {
+  for (const char* lines : {"STAT pid 1\r\n", "STAT proxy_conn_requests 0\r\nSTAT curr_items 0\r\n",
+                            "STAT gyre_instance 5\r\nSTAT curr_items 0\r\n"}) {
+    ServerFacts facts;
+    read_facts(lines, facts);
+    EXPECT_TRUE(facts.is_proxy() && !facts.numbers_writes()) << lines;
+  }
+  ServerFacts facts;
+  read_facts("STAT curr_items 0\r\nSTAT rusage_user 1.000020\r\nSTAT proxy_enabled no\r\n", facts);
+  EXPECT_TRUE(facts.numbers_writes());
+  EXPECT_EQ(facts.user_us, 1000020U);
 }
 
 }  // namespace

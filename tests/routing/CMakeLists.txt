@@ -1,2 +1,2 @@
 gyre_test(routing_test
-  SOURCES capacity_test.cpp failover_test.cpp simulation_test.cpp LIBRARIES gyre_sim)
+  SOURCES conditional_test.cpp copies_test.cpp failover_test.cpp LIBRARIES gyre_sim)

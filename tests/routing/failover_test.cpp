@@ -1,29 +1,10 @@
 #include <algorithm>
 #include <vector>
 
-#include "routing/health.h"
-#include "routing/scene.h"
+#include "sim/scene.h"
 
 namespace gyre::sim {
 namespace {
-
-TEST(Health, BacksOffWithJitterFrom100MillisecondsTo15Seconds) {
-  const routing::HealthSettings settings;
-  routing::Health health(settings, 1);
-  std::vector<Duration> delays;
-  TimePoint now{};
-  for (int i = 0; i < 20; ++i) {
-    health.on_failure(now, false);
-    delays.push_back(health.next_deadline() - now);
-    EXPECT_EQ(health.step(health.next_deadline() - 1ns), routing::Health::Action::none);
-    now = health.next_deadline();
-    EXPECT_EQ(health.step(now), routing::Health::Action::connect);
-  }
-  EXPECT_EQ(delays.front(), 100ms);
-  EXPECT_GE(delays.back(), 7500ms);
-  EXPECT_LE(*std::max_element(delays.begin(), delays.end()), 15s);
-  EXPECT_NE(delays[18], delays[19]);
-}
 
 using Failover = Scene;
 

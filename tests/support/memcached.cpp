@@ -11,6 +11,7 @@
 
 #include <array>
 #include <csignal>
+#include <cstdlib>
 #include <random>
 #include <stdexcept>
 #include <thread>
@@ -187,8 +188,16 @@ Memcached::Memcached(std::vector<std::string> arguments, Place place)
 }
 
 bool Memcached::try_start() {
-  std::vector<std::string> command{"memcached", "-l", place_.host, "-p", std::to_string(port()),
-                                   "-U",        "0",  "-t",        "2"};
+  const char* const program = std::getenv("MEMCACHED");
+  std::vector<std::string> command{program != nullptr ? program : "memcached",
+                                   "-l",
+                                   place_.host,
+                                   "-p",
+                                   std::to_string(port()),
+                                   "-U",
+                                   "0",
+                                   "-t",
+                                   "2"};
   if (geteuid() == 0) {
     command.insert(command.end(), {"-u", "root"});
   }

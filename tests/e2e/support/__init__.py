@@ -1,7 +1,7 @@
 """Real servers, a faulty network and a running proxy, for the end-to-end tests."""
 
 from .client import Connection
-from .memcached import Memcached
+from .memcached import Memcached, faketime, memcached_version
 from .proxy import Proxy, cluster_toml, gyre_binary, run_gyre
 from .relay import Relay
 from .system import ROOT, free_address, require, run, wait_for
@@ -9,5 +9,6 @@ from .traffic import Traffic
 
 __all__ = [
     "ROOT", "Connection", "Memcached", "Proxy", "Relay", "Traffic",
-    "cluster_toml", "free_address", "gyre_binary", "require", "run", "run_gyre", "wait_for",
+    "cluster_toml", "faketime", "free_address", "gyre_binary", "memcached_version",
+    "require", "run", "run_gyre", "wait_for",
 ]

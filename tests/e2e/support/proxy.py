@@ -126,6 +126,26 @@ class Proxy:
         wait_for(lambda: self.servers().get(str(server), {}).get("state") in states,
                  f"{server} to be {' or '.join(states)}", timeout=40)
 
+    def wait_until_caught_up(self, server):
+        """Until it is up, has all that it missed, and expects no late write."""
+        def done():
+            status = self.server(server)
+            return status["state"] == "up" and not status["journal_keys"] + status["late_keys"]
+
+        wait_for(done, f"{server} to catch up", timeout=60)
+
+    def key_of(self, server):
+        """A key of which the server is the first owner."""
+        keys = (f"key:{i}" for i in range(1000))
+        return next(key for key in keys if self.owners(key)[0] == str(server))
+
+    def reload(self, config):
+        """Replaces the file, and waits until the proxy has applied it."""
+        before = self.log.count(" reloaded")
+        self.config.with_suffix(".new").write_text(config)
+        self.config.with_suffix(".new").replace(self.config)
+        wait_for(lambda: self.log.count(" reloaded") > before, "the reload")
+
     def owners(self, key, cluster=0):
         """The addresses of a key's owners at this moment, in the `cluster`th cluster read."""
         found = json.loads(self.http(f"/locate?hex={key.encode().hex()}").body)

@@ -24,6 +24,8 @@ class _Link:
         self.forgotten = False
         self.resets = False
         self.dropped = False
+        self.passing = threading.Event()
+        self.passing.set()
 
 
 class Relay:
@@ -56,6 +58,18 @@ class Relay:
         """Forwards again, starting with what was held. To lose that instead, `drop` first."""
         self._flowing.set()
 
+    def hold(self):
+        """Holds what the present connections send. Returns the function that lets it go."""
+        links = self._present()
+        for link in links:
+            link.passing.clear()
+        return lambda: [link.passing.set() for link in links]
+
+    def lead_to(self, target):
+        """Drops the present connections, and sends new ones to another server."""
+        self.target = str(target)
+        self.drop()
+
     def throttle(self, bytes_per_second):
         """Limits each direction of each connection. None lifts the limit."""
         self._rate = bytes_per_second
@@ -74,6 +88,7 @@ class Relay:
         """Closes the present connections, and loses what they held."""
         for link in self._present():
             link.dropped = True
+            link.passing.set()
             _shut(link.client)
             _shut(link.server)
 
@@ -124,6 +139,8 @@ class Relay:
         with contextlib.suppress(OSError):
             while data := source.recv(max(1, self._rate // 50) if self._rate else 65536):
                 self._flowing.wait()
+                if source is link.client:
+                    link.passing.wait()
                 if link.dropped:
                     break
                 if link.forgotten:

@@ -28,7 +28,17 @@ function ask(port, command) {
 async function memcached(test) {
   const port = 7000 + Math.floor(Math.random() * 4000)
   const user = process.getuid() === 0 ? ['-u', 'root'] : []
-  const child = spawn('memcached', ['-l', '127.0.0.1', '-p', port, '-U', 0, '-t', 1, ...user])
+  const child = spawn(process.env.MEMCACHED ?? 'memcached', [
+    '-l',
+    '127.0.0.1',
+    '-p',
+    port,
+    '-U',
+    0,
+    '-t',
+    1,
+    ...user,
+  ])
   const exited = once(child, 'exit')
   const kill = () => (child.kill('SIGKILL'), exited)
   test.after(kill)

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "gyre/options.h"
+#include "gyre/result.h"
+#include "gyre/status.h"
+#include "layout/address_book.h"
+#include "layout/ramp.h"
+#include "layout/topology.h"
+
+namespace gyre::layout {
+
+struct EjectionPolicy {
+  std::optional<Duration> after;
+  unsigned after_failures = 0;
+  Duration at_least{0};
+
+  [[nodiscard]] bool ejects() const { return after || after_failures > 0; }
+};
+
+/// One cluster's servers, their ramps and ejections, and the layout that follows from them.
+/// A value: a change is made on a copy, which is kept only if its layout can be built.
+class Cluster {
+ public:
+  struct Member {
+    ServerId id = 0;
+    std::string address;
+    std::string name;
+    Ramp ramp;
+    /// Out of the ring: ejected, or new and not yet reached.
+    std::optional<TimePoint> absent_since;
+    bool joining = false;
+    /// Out of the ring: DNS gave it as a further address of another member.
+    bool duplicate = false;
+    /// The capacity at which it last came to rest.
+    std::uint32_t announced = 0;
+
+    /// What placement knows it by.
+    [[nodiscard]] const std::string& identity() const { return name.empty() ? address : name; }
+  };
+
+  /// What a change may draw on.
+  struct Scope {
+    AddressBook& addresses;
+    const EjectionPolicy& ejection;
+    TimePoint now;
+    /// Whether any request has been made. Before that there is nothing to protect.
+    bool used;
+  };
+
+  Cluster(ClusterOptions options, unsigned workers);
+
+  [[nodiscard]] const ClusterOptions& options() const { return options_; }
+  [[nodiscard]] const std::vector<Member>& members() const { return members_; }
+  [[nodiscard]] const std::shared_ptr<const ClusterLayout>& layout() const { return layout_; }
+  /// Whether the layout is behind the members.
+  [[nodiscard]] bool changed() const { return changed_; }
+
+  Result<void> set_capacity(const Server& server, Duration ramp, const Scope& scope);
+  /// Takes on the options, and makes their servers the targets.
+  Result<void> reconfigure(ClusterOptions options, const Scope& scope);
+  /// Fails if the ramps under way would end in a ring that cannot be built.
+  [[nodiscard]] Result<void> check_targets() const;
+
+  /// Steps ramps, ejects and takes back.
+  void advance(const Scope& scope, std::vector<Event>& events);
+  [[nodiscard]] TimePoint next_deadline(const Scope& scope) const;
+  void expire_formers() { changed_ = changed_ || layout_->history.has_formers(); }
+
+  /// On failure the old layout stays. `step.epoch` 0 starts without history.
+  Result<void> rebuild(History::Step step, History::Effects& effects);
+  /// Announces servers that have reached their targets, and forgets those that are gone.
+  void announce(std::vector<Event>& events);
+
+  [[nodiscard]] ClusterStatus status(const AddressBook& addresses) const;
+  /// Of where this layout puts keys.
+  [[nodiscard]] std::uint64_t fingerprint() const;
+
+  /// Given to its servers' endpoints.
+  std::shared_ptr<const Security> security;
+
+ private:
+  [[nodiscard]] Member* find(const Server& server);
+  [[nodiscard]] Result<Member*> add_member(const std::string& address, const Scope& scope);
+  [[nodiscard]] Result<void> set_members(const std::vector<Server>& servers, const Scope& scope);
+  void order_members(const std::vector<Server>& servers);
+  void leave_out_duplicates(const AddressBook& addresses);
+  [[nodiscard]] Result<Placement> place() const;
+  [[nodiscard]] TimePoint ejection_time(const KnownServer& known,
+                                        const EjectionPolicy& policy) const;
+
+  ClusterOptions options_;
+  std::vector<Member> members_;
+  std::shared_ptr<const ClusterLayout> layout_;
+  /// By server id: still read for keys that it has lost.
+  std::vector<bool> formers_;
+  /// Since when some server has been up. While none is, ejecting would only move keys about.
+  std::optional<TimePoint> alive_since_;
+  bool changed_ = true;
+  mutable std::optional<std::uint64_t> fingerprint_;
+  mutable std::optional<std::vector<double>> shares_;
+};
+
+}  // namespace gyre::layout

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "gyre/options.h"
+
+namespace gyre::layout {
+
+/// Names an address for as long as the process may remember anything about it.
+using ServerId = std::uint16_t;
+/// Counts topologies. The first is 0.
+using Epoch = std::uint32_t;
+
+/// How to secure a connection. `net` adds the certificates that it has loaded.
+struct Security {
+  virtual ~Security() = default;
+
+  std::optional<TlsOptions> tls_options;
+  std::optional<Credentials> credentials;
+};
+
+/// Sums over all workers, for `Cache::status`.
+struct ServerGauges {
+  std::atomic<std::int64_t> journal_keys{0};
+  std::atomic<std::int64_t> needs_flush{0};
+  std::atomic<std::int64_t> late_keys{0};
+  std::atomic<std::int64_t> fences{0};
+};
+
+/// What a topology says of one address.
+struct Endpoint {
+  ServerId id = 0;
+  std::string address;
+  /// Null for plain text without a password.
+  std::shared_ptr<const Security> security;
+  std::shared_ptr<ServerGauges> gauges;
+  /// The latest epoch in which it began, or ceased, to get the writes of some arc.
+  Epoch last_gain = 0;
+  Epoch last_loss = 0;
+
+  /// Whether a connection that was made for one may serve the other.
+  [[nodiscard]] bool connects_like(const Endpoint& other) const {
+    if (!security || !other.security) {
+      return address == other.address && security == other.security;
+    }
+    return address == other.address && security->tls_options == other.security->tls_options &&
+           security->credentials == other.security->credentials;
+  }
+};
+
+}  // namespace gyre::layout

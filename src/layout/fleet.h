@@ -1,0 +1,92 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <span>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "base/fifo.h"
+#include "gyre/options.h"
+#include "gyre/status.h"
+#include "layout/address_book.h"
+#include "layout/cluster.h"
+#include "layout/topology.h"
+
+namespace gyre::layout {
+
+/// Decides the topology, from what users ask for and what workers report. Touches no socket and no
+/// clock. Any call that takes `now` may build tables, which takes tens of milliseconds.
+///
+/// Thread safety: none.
+class Fleet {
+ public:
+  using Secure = std::function<Result<std::shared_ptr<const Security>>(const ClusterOptions&)>;
+  /// Must hand each topology to every worker, in order.
+  using Publish = std::function<void(const std::shared_ptr<const Topology>&)>;
+
+  /// Starts without clusters, whatever `options` lists.
+  Fleet(const Options& options, Secure secure, Publish publish);
+
+  /// Must come before the first request. Changes before it need no handover and no fences.
+  void mark_used() { used_ = true; }
+
+  // As in `Cache`.
+  Result<void> add_cluster(ClusterOptions options, TimePoint now);
+  Result<void> set_capacity(std::string_view cluster, std::span<const Server> servers,
+                            Duration ramp, TimePoint now);
+  Result<void> reconfigure(std::vector<ClusterOptions> clusters, TimePoint now);
+
+  /// Takes effect at the next `tick`, which is then due.
+  void on_report(ServerReport report, TimePoint now);
+  void tick(TimePoint now);
+  [[nodiscard]] TimePoint next_deadline();
+
+  /// No server is making its first connection, and the topology reflects all reports.
+  [[nodiscard]] bool settled() const;
+  [[nodiscard]] std::vector<Event> take_events() { return std::exchange(events_, {}); }
+  /// The servers that have lost keys, and to which a process that starts from the configuration may
+  /// give them back: a ramp or an ejection is under way, or `set_capacity` has overridden it.
+  [[nodiscard]] std::vector<std::string> old_for_a_restart() const;
+  /// Fills in the clusters and the fingerprint.
+  void describe(Status& status) const;
+
+ private:
+  [[nodiscard]] Cluster::Scope scope(TimePoint now) { return {addresses_, ejection_, now, used_}; }
+  Result<void> configure(Cluster& cluster, ClusterOptions options, TimePoint now);
+  Result<void> commit(Result<std::vector<Cluster>> clusters, TimePoint now);
+  Result<void> rebuild(std::vector<Cluster>& clusters, History::Effects& effects);
+  void publish(const History::Effects& effects, TimePoint now);
+  void begin_handover(TimePoint now);
+  [[nodiscard]] History::Effects no_effects() const;
+  [[nodiscard]] TimePoint expiry_time() const;
+  void warn_of_rough_ramp(const Cluster& cluster);
+  void warn_of_aliases();
+  /// Once for each cluster that has the server.
+  void raise(Event::Kind kind, ServerId server, const std::string& detail);
+
+  std::string zone_;
+  unsigned workers_;
+  EjectionPolicy ejection_;
+  Duration handover_;
+  Secure secure_;
+  Publish publish_;
+
+  AddressBook addresses_;
+  std::vector<Cluster> clusters_;
+  std::vector<Event> events_;
+  Epoch epoch_ = 0;
+  /// When each epoch began, for those whose former owners are still kept.
+  Fifo<std::pair<Epoch, TimePoint>> handovers_;
+  Epoch expired_through_ = 0;
+  TimePoint expired_at_{};
+  /// The addresses of the last `reconfigure`, and whether each is `old_for_a_restart`.
+  std::map<std::string, bool> configured_;
+  bool overridden_ = false;
+  bool used_ = false;
+  bool reported_ = false;
+};
+
+}  // namespace gyre::layout

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "gyre/ring.h"
+#include "layout/endpoint.h"
+
+namespace gyre::layout {
+
+/// A ring whose servers are known by their ids. Without a ring, nobody owns anything.
+struct Placement {
+  std::optional<Ring> ring;
+  /// By index in the ring.
+  std::vector<ServerId> ids;
+};
+
+/// A time during which a server has been getting every write for a stretch of the circle.
+struct Holding {
+  ServerId server = 0;
+  Epoch since = 0;
+  /// When it became a former owner, whose share of a write is a delete. 0 while it is an owner.
+  Epoch left = 0;
+
+  [[nodiscard]] bool former() const { return left != 0; }
+  friend bool operator==(const Holding&, const Holding&) = default;
+};
+
+/// What a cluster's ring does not say: who owned each stretch before, and since when each holder
+/// has held it. Owners since epoch 0 are left out, so a cluster that never changed has no history.
+///
+/// Thread safety: immutable once built.
+class History {
+ public:
+  struct Step {
+    Epoch epoch = 0;
+    /// Former owners that left in this epoch or earlier are dropped, unless `ejected`.
+    Epoch expired_through = 0;
+    /// By server id.
+    std::vector<bool> ejected;
+    /// By server id: equal for addresses that lead to one memcached.
+    std::vector<ServerId> same_server;
+    /// For one stretch. Beyond it the oldest are dropped.
+    std::size_t max_formers = 4;
+  };
+
+  /// By server id.
+  struct Effects {
+    std::vector<bool> gained;
+    std::vector<bool> lost;
+    std::vector<bool> former;
+  };
+
+  /// The history after the cluster has gone from `before` to `after`. Takes one pass over the arcs.
+  [[nodiscard]] History advance(const Placement& before, const Placement& after, const Step& step,
+                                Effects& effects) const;
+
+  /// For a new circle, on which the old positions mean nothing: everything is lost and gained anew.
+  [[nodiscard]] History start_over(const Placement& before, const Placement& after,
+                                   const Step& step, Effects& effects) const;
+
+  /// Owners first, then former owners from the latest back.
+  [[nodiscard]] std::span<const Holding> at(std::uint64_t position) const;
+  [[nodiscard]] bool has_formers() const { return has_formers_; }
+  [[nodiscard]] std::size_t stretches() const { return starts_.size(); }
+  [[nodiscard]] std::size_t holdings() const { return holdings_.size(); }
+
+ private:
+  class Builder;
+
+  [[nodiscard]] std::span<const Holding> stretch(std::size_t index) const;
+  void append(std::uint64_t start, std::span<const Holding> holdings);
+  [[nodiscard]] History coarsened(const Ring& ring, Effects& effects) const;
+
+  std::vector<std::uint64_t> starts_;
+  /// Where each stretch's holdings end.
+  std::vector<std::uint32_t> ends_;
+  std::vector<Holding> holdings_;
+  bool has_formers_ = false;
+};
+
+}  // namespace gyre::layout

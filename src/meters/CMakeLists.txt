@@ -1,0 +1,1 @@
+gyre_library(gyre_meters hot_keys.cpp meter.cpp)

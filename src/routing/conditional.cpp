@@ -1,0 +1,494 @@
+#include "routing/conditional.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gyre::routing {
+namespace {
+
+using Step = Batch::Step;
+
+constexpr std::uint8_t max_attempts = 8;
+constexpr std::uint32_t result_tag = ~std::uint32_t{0};
+constexpr std::uint64_t no_such_cas = ~std::uint64_t{0};
+
+/// The first owner that is ready or, failing that, one that has failed lately.
+Backend* choose_authority(const std::vector<Holder>& holders) {
+  Backend* last_resort = nullptr;
+  for (const Holder& holder : holders) {
+    if (holder.former) {
+      break;
+    }
+    Backend& server = *holder.server;
+    const Access access = server.write_access();
+    if (access == Access::ready) {
+      return &server;
+    }
+    if (access == Access::none) {
+      server.connection().hurry();
+    } else if (last_resort == nullptr ||
+               (server.connection().greeted() && !last_resort->connection().greeted())) {
+      last_resort = &server;
+    }
+  }
+  return last_resort;
+}
+
+/// Whether the item looks like the one that this store has just left.
+bool was_left_by(const Command& store, const Reply& item) {
+  if (!item.ok()) {
+    return false;
+  }
+  return store.mode == Mode::append    ? item.value.ends_with(store.value)
+         : store.mode == Mode::prepend ? item.value.starts_with(store.value)
+                                       : item.value == store.value && item.flags == store.flags;
+}
+
+}  // namespace
+
+void Conditional::start(std::string_view key) {
+  key_ = key;
+  std::vector<Holder> holders;
+  context_.list_holders(key, holders);
+  Backend* const authority = choose_authority(holders);
+  Request& first = queue_.front();
+  if (authority == nullptr || first.progress.attempts++ >= max_attempts) {
+    context_.finish(queue_.pop(), {.outcome = Outcome::unavailable});
+    return;
+  }
+  decider_ = Version::of(*authority, 0);
+  context_.stamps.mark(first.hash);
+  since_ = context_.stamps.now();
+  batch_.take();
+
+  // A get needs no look: an old item is hidden when it comes back.
+  const bool adds = batch_.any([](const Step& step) { return step.kind == Kind::add; });
+  const bool only_gets = !batch_.any([](const Step& step) { return !step.is_get(); });
+  if (holders.size() == 1 && authority->may_act_unseen(key)) {
+    decide({});
+  } else if (adds || !(only_gets || authority->may_act_unseen(key))) {
+    look(adds);
+  } else {
+    decide({});
+  }
+}
+
+std::vector<Holder> Conditional::other_holders() const {
+  std::vector<Holder> holders;
+  context_.list_holders(key_, holders);
+  std::erase_if(holders, [&](const Holder& holder) { return holder.server == decider_.server; });
+  return holders;
+}
+
+/// Whether what the batch has learned may no longer hold.
+bool Conditional::disturbed() const {
+  return decider_.server->generation() != decider_.generation ||
+         decider_.server->access() == Access::none || context_.stamps.flushed_since(since_);
+}
+
+void Conditional::send(Backend& server, const Command& command, std::uint32_t tag) {
+  ++outstanding_;
+  server.send(command, *this, tag);
+}
+
+void Conditional::on_reply(std::uint32_t tag, const Reply& reply) {
+  batch_.charge(reply.value.size());
+  std::visit([&](auto& state) { this->record(state, tag, reply); }, state_);
+  if (--outstanding_ > 0) {
+    return;
+  }
+  auto ended = std::move(state_);
+  std::visit([this](auto& state) { this->conclude(state); }, ended);
+  if (!busy()) {
+    on_done_();
+  }
+}
+
+// Looking.
+
+void Conditional::look(bool ask_others, bool asked_twice) {
+  ask_others = ask_others && context_.settings.safeguards.ask_other_holders;
+  Looking looking{ask_others ? other_holders() : std::vector<Holder>(), ask_others, asked_twice};
+  looking.holders.insert(looking.holders.begin(), {decider_.server});
+  const std::vector<Holder>& holders = state_.emplace<Looking>(std::move(looking)).holders;
+  // An add that fails keeps the item from being evicted, and one that is found is not sent.
+  const bool adds = batch_.any([](const Step& step) { return step.kind == Kind::add; });
+  for (std::uint32_t i = 0; i < holders.size(); ++i) {
+    if (i == 0 || holders[i].server->worth_asking()) {
+      send(*holders[i].server, {.asks = adds ? std::uint16_t{0} : ask::no_bump, .key = key_}, i);
+    }
+  }
+}
+
+void Conditional::record(Looking& looking, std::uint32_t tag, const Reply& reply) {
+  looking.holders[tag].outcome = reply.outcome;
+  looking.holders[tag].cas = reply.cas;
+}
+
+void Conditional::conclude(Looking& looking) {
+  const std::vector<Holder>& holders = looking.holders;
+  if (!holders.front().answered() || disturbed()) {
+    batch_.retry();
+    return;
+  }
+  const auto has_item = std::find_if(holders.begin(), holders.end(),
+                                     [](const Holder& one) { return one.outcome == Outcome::ok; });
+  if (has_item == holders.begin()) {
+    for (const Holder& holder : holders) {
+      if (holder.outcome == Outcome::miss && !holder.former) {
+        holder.server->want_refill(key_);
+      }
+    }
+    decide({Presence::present, has_item->cas});
+    return;
+  }
+  if (has_item != holders.end()) {
+    fetch(*has_item->server);
+    return;
+  }
+  Found found{Presence::absent};
+  bool may_answer_now = false;
+  for (const Holder& holder : other_holders()) {
+    if (std::none_of(holders.begin(), holders.end(), [&](const Holder& asked) {
+          return asked.server == holder.server && asked.answered();
+        })) {
+      found.silent.push_back(holder.server);
+      may_answer_now = may_answer_now || holder.server->worth_asking();
+    }
+  }
+  // A connection that broke, or a holder that has just been added, says nothing about the item.
+  if (may_answer_now && !looking.asked_twice && context_.settings.safeguards.ask_other_holders) {
+    look(true, looking.asked_others);
+  } else {
+    decide(std::move(found));
+  }
+}
+
+// Fetching and seeding.
+
+void Conditional::fetch(Backend& source) {
+  if (source.access() == Access::none) {
+    batch_.retry();
+    return;
+  }
+  state_.emplace<Fetching>(Fetching{&source, context_.now});
+  send(source, {.asks = asks_for_copy, .key = key_}, 0);
+}
+
+void Conditional::record(Fetching& fetching, std::uint32_t /*tag*/, const Reply& reply) {
+  fetching.item.keep(reply);
+}
+
+void Conditional::conclude(Fetching& fetching) {
+  if (!fetching.item->ok() || disturbed()) {
+    batch_.retry();
+    return;
+  }
+  const Version source = Version::of(*fetching.source, fetching.item->cas);
+  state_ = Seeding{source};
+  if (copier_.add_copy(key_, {*fetching.item, *fetching.source, fetching.asked_at},
+                       *decider_.server, this)) {
+    ++outstanding_;
+  } else {
+    decide_at(source);
+  }
+}
+
+void Conditional::record(Seeding& seeding, std::uint32_t /*tag*/, const Reply& reply) {
+  seeding.outcome = reply.outcome;
+  seeding.cas = reply.cas;
+}
+
+void Conditional::conclude(Seeding& seeding) {
+  if (seeding.outcome == Outcome::not_stored || disturbed()) {
+    batch_.retry();
+  } else if (seeding.outcome == Outcome::ok) {
+    decide({Presence::present, seeding.cas});
+  } else {
+    decide_at(seeding.source);
+  }
+}
+
+// Deciding.
+
+void Conditional::decide_at(Version source) {
+  if (!context_.settings.safeguards.decide_where_held) {
+    decide({Presence::absent});
+    return;
+  }
+  decider_ = source;
+  disturbed() ? batch_.retry() : decide({Presence::present, source.cas});
+}
+
+void Conditional::decide(Found found) {
+  Backend& server = *decider_.server;
+  const bool alone = other_holders().empty();
+  const bool may_create =
+      found.presence == Presence::absent || (found.presence == Presence::unknown && alone &&
+                                             (!batch_.creates() || server.may_act_unseen(key_)));
+  const bool guarded = found.presence != Presence::unknown && server.expects_late_store(key_) &&
+                       context_.settings.safeguards.guard_conditionals;
+  auto& deciding = state_.emplace<Deciding>(Deciding{.found = std::move(found),
+                                                     .may_create = may_create,
+                                                     .guarded = guarded,
+                                                     .asked_at = context_.now});
+
+  std::vector<Step>& steps = batch_.steps();
+  for (std::uint32_t i = 0; i < steps.size(); ++i) {
+    Step& step = steps[i];
+    step.sent = false;
+    step.again = guarded && i > 0;
+    step.reply.reset(Outcome::not_sent);
+    if (step.request == nullptr || step.again) {
+      continue;
+    }
+    const Command& command = step.request->command;
+    if (step.kind == Kind::add && !may_create && server.connection().identity().fits(command)) {
+      step.reply.reset(Outcome::not_stored);
+      continue;
+    }
+    send_step(i, deciding);
+    deciding.reads_result =
+        deciding.reads_result || (command.verb == Verb::store && command.asks_for(ask::cas)) ||
+        (!alone && (command.verb == Verb::store || command.verb == Verb::arithmetic));
+  }
+  if (deciding.reads_result) {
+    send(server, {.asks = asks_for_copy | ask::no_bump, .key = key_}, result_tag);
+  } else if (!busy()) {
+    batch_.end();
+  }
+}
+
+void Conditional::send_step(std::uint32_t index, const Deciding& deciding) {
+  Backend& server = *decider_.server;
+  Step& step = batch_.steps()[index];
+  Command command = context_.command_of(*step.request);
+  command.key = key_;
+  if (command.verb == Verb::store && !server.connection().identity().fits(command)) {
+    step.reply.reset(Outcome::too_large);
+    return;
+  }
+  if (command.compare.value_or(0) != 0) {
+    command.compare = server.salted(*command.compare);
+  }
+  if (!deciding.may_create) {
+    command.vivify.reset();
+  }
+  // A get needs no guard, since an old item is hidden, and an add fails on any item.
+  if (deciding.guarded && !step.is_get() && step.kind != Kind::add) {
+    const Found& found = deciding.found;
+    const bool may_match =
+        found.presence == Presence::present && command.compare.value_or(found.cas) == found.cas;
+    command.compare = may_match ? found.cas : no_such_cas;
+  }
+  // The classic protocol has no form for the others.
+  if (command.verb == Verb::store && !command.vivify && !command.asks_for(ask::invalidate) &&
+      !(command.extends() && command.compare) && context_.settings.safeguards.keep_refused_items) {
+    command.asks |= ask::keep_item;
+  }
+  step.ttl = command.ttl;
+  step.sent = true;
+  send(server, command, index);
+}
+
+void Conditional::record(Deciding& deciding, std::uint32_t tag, const Reply& reply) {
+  (tag == result_tag ? deciding.result : batch_.steps()[tag].reply).keep(reply);
+}
+
+void Conditional::conclude(Deciding& deciding) {
+  const Presence presence = deciding.found.presence;
+  const bool changed = batch_.any([](const Step& step) { return step.changed_value(); });
+  const bool result_lost = deciding.reads_result &&
+                           (!deciding.result->decided() || (changed && deciding.result->hidden));
+  if (result_lost ||
+      batch_.any([](const Step& step) { return step.sent && step.reply->link_failed(); })) {
+    recover(deciding);
+    return;
+  }
+  Step& first = batch_.steps().front();
+  if (deciding.guarded && first.request != nullptr && first.sent &&
+      (first.kind == Kind::add
+           ? first.reply->outcome == Outcome::not_stored
+           : first.reply->outcome == Outcome::exists &&
+                 (presence == Presence::absent || !first.request->command.compare))) {
+    batch_.retry();
+    return;
+  }
+
+  if (!deciding.may_create) {
+    // "Not found" from one holder is no answer yet.
+    const bool gone = deciding.reads_result && deciding.result->outcome == Outcome::miss;
+    bool missed = false;
+    for (Step& step : batch_.steps()) {
+      const Outcome outcome = step.reply->outcome;
+      missed = missed || outcome == Outcome::miss ||
+               (gone && !changed &&
+                (presence == Presence::unknown || (step.sent && outcome == Outcome::not_stored)));
+      step.again = step.again || (missed && outcome != Outcome::ok);
+    }
+    if (missed && presence == Presence::unknown &&
+        !batch_.any([](const Step& step) { return step.reply->ok(); })) {
+      disturbed() ? batch_.retry() : look(true);
+      return;
+    }
+  }
+  complete_replies(deciding);
+  if ((changed || batch_.any([](const Step& step) { return step.changed_expiry(); })) &&
+      context_.settings.safeguards.propagate_conditionals) {
+    copy(deciding);
+    return;
+  }
+  // The caller acts on "there is no such key", so no holder may bring one back later.
+  if (batch_.any([](const Step& step) {
+        return step.sent && step.reply->decided() && step.kind != Kind::get_token;
+      })) {
+    for (Backend* holder : deciding.found.silent) {
+      holder->skip_write(key_);
+    }
+  }
+  batch_.end();
+}
+
+void Conditional::complete_replies(const Deciding& deciding) {
+  for (Step& step : batch_.steps()) {
+    if (step.request == nullptr) {
+      continue;
+    }
+    const Command& asked = step.request->command;
+    Reply& reply = *step.reply;
+    if (asked.verb == Verb::store && asked.asks_for(ask::cas) && reply.ok() && reply.cas == 0) {
+      // If another write has come between, the caller gets a token that matches nothing.
+      reply.cas = was_left_by(asked, *deciding.result) ? deciding.result->cas : no_such_cas >> 12U;
+    }
+    if (reply.cas != 0) {
+      reply.cas = decider_.server->salted(reply.cas);
+    }
+    // With a guard's CAS, memcached says "not found" where the caller expects "not stored".
+    if (step.kind == Kind::replace && reply.outcome == Outcome::miss) {
+      reply.outcome = Outcome::not_stored;
+    }
+  }
+}
+
+// Copying.
+
+void Conditional::copy(const Deciding& decided) {
+  context_.stamps.mark(hash_key(key_));
+  const Command removal{.verb = Verb::remove, .key = key_};
+  auto& copying = state_.emplace<Copying>(Copying{other_holders()});
+  std::optional<Command> command;
+  if (!batch_.any([](const Step& step) { return step.changed_value(); })) {
+    for (const Step& step : batch_.steps()) {
+      command = step.changed_expiry() ? Command{.key = key_, .ttl = step.ttl} : command;
+    }
+  } else if (decided.reads_result) {
+    const bool life_is_new = decided.found.presence == Presence::absent ||
+                             batch_.any([](const Step& step) { return step.changed_expiry(); });
+    command =
+        copier_.copy_of(key_, {*decided.result, *decider_.server, decided.asked_at}, life_is_new);
+    copying.source = command ? std::optional(decider_) : std::nullopt;
+  }
+  // A flush has come behind the batch on every connection, and would not remove a copy.
+  if (context_.stamps.flushed_since(since_) && copying.source) {
+    command.reset();
+    copying.source.reset();
+  }
+  if (copying.source) {
+    copying.source->note(*decided.result, decided.asked_at);
+  }
+  for (std::uint32_t i = 0; i < copying.others.size(); ++i) {
+    const Holder& holder = copying.others[i];
+    if (holder.server->write_access() == Access::ready) {
+      send(*holder.server, !command || (copying.source && holder.former) ? removal : *command, i);
+    } else {
+      holder.server->skip_write(key_);
+    }
+  }
+  if (!busy()) {
+    batch_.end();
+  }
+}
+
+void Conditional::record(Copying& copying, std::uint32_t tag, const Reply& reply) {
+  copying.others[tag].outcome = reply.outcome;
+  copying.others[tag].cas = reply.cas;
+}
+
+void Conditional::conclude(Copying& copying) {
+  std::vector<Version> copies;
+  for (const Holder& holder : copying.others) {
+    if (copying.source && holder.outcome == Outcome::ok && !holder.former) {
+      copies.push_back(Version::of(*holder.server, holder.cas));
+    } else if (!copying.source && !holder.answered()) {
+      holder.server->skip_write(key_);
+    }
+  }
+  // A holder that has turned out to be the source under another address has changed its CAS.
+  if (!copies.empty() && std::none_of(copies.begin(), copies.end(), [&](const Version& copy) {
+        return &copy.server->leader() == copying.source->server;
+      })) {
+    copier_.checker().check_now(key_, *copying.source, copies);
+  }
+  batch_.end();
+}
+
+// Recovering.
+
+void Conditional::recover(const Deciding& decided) {
+  if (!batch_.any([](const Step& step) {
+        return step.sent && step.effects().if_missed == IfMissed::never_twice &&
+               (step.reply->ok() || step.reply->outcome == Outcome::lost);
+      })) {
+    batch_.retry();
+    return;
+  }
+  const std::vector<Holder> others = other_holders();
+  Recovering recovering;
+  // If nobody had the item, there is nothing to lose.
+  recovering.held_elsewhere = !context_.settings.safeguards.keep_only_copies ||
+                              (decided.found.presence == Presence::absent &&
+                               std::any_of(others.begin(), others.end(), [](const Holder& one) {
+                                 return !one.former && one.server->write_access() == Access::ready;
+                               }));
+  state_ = recovering;
+  for (const Holder& holder : others) {
+    if (!recovering.held_elsewhere && holder.server->worth_asking()) {
+      send(*holder.server, {.asks = ask::no_bump, .key = key_}, 0);
+    }
+  }
+  if (!busy()) {
+    conclude(recovering);
+  }
+}
+
+void Conditional::record(Recovering& recovering, std::uint32_t /*tag*/, const Reply& reply) {
+  recovering.held_elsewhere = recovering.held_elsewhere || reply.ok();
+}
+
+// Giving the server's copy up undoes whatever it did, so the commands can be decided afresh. The
+// only copy is kept, and then nobody can say what became of them.
+void Conditional::conclude(Recovering& recovering) {
+  if (recovering.held_elsewhere) {
+    decider_.server->skip_write(key_);
+    batch_.retry();
+    return;
+  }
+  const bool changed = batch_.any([](const Step& step) {
+    return step.changed_value() || step.changed_expiry() || (step.sent && step.reply->won);
+  });
+  for (Step& step : batch_.steps()) {
+    const Outcome outcome = step.reply->outcome;
+    if (outcome == Outcome::lost && step.effects().if_missed == IfMissed::never_twice) {
+      step.reply.reset(Outcome::unknown);
+    } else {
+      step.again = !changed || step.reply->link_failed();
+    }
+  }
+  complete_replies({});
+  for (const Holder& holder : changed ? other_holders() : std::vector<Holder>()) {
+    holder.server->skip_write(key_);
+  }
+  batch_.end();
+}
+
+}  // namespace gyre::routing

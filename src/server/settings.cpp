@@ -1,0 +1,19 @@
+#include "server/settings.h"
+
+#include <algorithm>
+
+namespace gyre::server {
+
+Settings::Settings(const Options& options)
+    : timeout(options.timeout),
+      deadline(options.deadline.count() > 0 ? options.deadline : options.timeout * 8),
+      hedge_after(options.hedge_after.count() > 0 ? Duration(options.hedge_after) : timeout / 10),
+      read(options.read),
+      on_miss(options.on_miss),
+      journal_bytes(options.journal_bytes / options.threads),
+      queue_bytes(options.server_queue_bytes) {
+  queue_timeout = std::max(timeout, deadline / 2);
+  recheck_after = std::max(recheck_after, timeout * 2);
+}
+
+}  // namespace gyre::server

@@ -1,0 +1,100 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+
+#include "base/time.h"
+#include "gyre/options.h"
+
+namespace gyre::server {
+
+/// The mechanisms behind the freshness promise. Only the simulator switches any off, to show that
+/// its checker notices.
+struct Safeguards {
+  bool journal = true;
+  bool flush_on_overflow = true;
+  bool late_writes = true;
+  bool delete_on_former_owners = true;
+  bool fences = true;
+  bool cancel_copies = true;
+  bool recheck_copies = true;
+  bool propagate_conditionals = true;
+  bool guard_conditionals = true;
+  bool shorten_copies = true;
+  bool correct_clocks = true;
+  bool late_touches = true;
+  bool ask_other_holders = true;
+  bool decide_where_held = true;
+  bool keep_refused_items = true;
+  bool keep_only_copies = true;
+  bool refill = true;
+  bool read_again_after_writes = true;
+  bool keep_leases = true;
+  bool look_before_deleting = true;
+  bool find_aliases = true;
+  bool notice_replacement = true;
+  bool fence_by_any_store = true;
+  bool fence_after_flush = true;
+  bool name_fenced_servers = true;
+};
+
+struct HealthSettings {
+  Duration backoff_min = std::chrono::milliseconds(100);
+  Duration backoff_max = std::chrono::seconds(15);
+  /// The longest back-off while requests are failing for want of this server.
+  Duration backoff_when_needed = std::chrono::milliseconds(250);
+  /// Probes that must pass after an outage, `backoff_min` apart.
+  unsigned good_probes = 3;
+  /// A server that fails again within `stable_after` is held back: first this long, then twice it.
+  Duration hold_min = std::chrono::milliseconds(500);
+  Duration hold_max = std::chrono::seconds(30);
+  Duration stable_after = std::chrono::seconds(60);
+};
+
+/// For one worker. docs/consistency.md lists the bounds.
+struct Settings {
+  Settings() = default;
+  explicit Settings(const Options& options);
+
+  Duration timeout = std::chrono::milliseconds(250);
+  /// A server that keeps answering still fails once a command has waited this long for it.
+  Duration queue_timeout = std::chrono::seconds(1);
+  Duration deadline = std::chrono::seconds(2);
+  Duration hedge_after = std::chrono::milliseconds(25);
+  ReadMode read = ReadMode::hedged;
+  OnMiss on_miss = OnMiss::stop;
+
+  HealthSettings health;
+  /// Finds a dead server that has no traffic, and keeps relays from forgetting the connection.
+  Duration ping_after = std::chrono::seconds(5);
+  /// How often a server is asked for its clock again.
+  Duration stats_interval = std::chrono::seconds(60);
+  /// How often a fenced server is asked whether it has renumbered items.
+  Duration watch_interval = std::chrono::seconds(1);
+  /// How long a connection that timed out may take to drain, once its server answers again.
+  Duration drain_limit = std::chrono::seconds(30);
+  /// How long a write is taken to be able to land after its connection is gone.
+  Duration late_window = std::chrono::seconds(10);
+  Duration recheck_after = std::chrono::milliseconds(500);
+  /// How long a server that returns is kept from reads while it is being refilled.
+  Duration refill_wait = std::chrono::seconds(2);
+
+  std::size_t journal_bytes = std::size_t{64} << 20U;
+  /// Of values in flight. No server's queue can hold more than all of them.
+  std::size_t queue_bytes = std::size_t{16} << 20U;
+  std::size_t max_active_requests = 4096;
+  std::size_t max_waiting_requests = std::size_t{1} << 20U;
+  std::size_t max_late_keys = 65536;
+  std::size_t max_fences = 128;
+  std::size_t max_rechecks = 65536;
+  std::size_t max_refills = 32;
+  /// A power of two.
+  std::size_t write_stamps = 32768;
+
+  /// This engine's `Engine::instance`, by which it knows itself among its servers.
+  std::uint64_t instance = 0;
+  Safeguards safeguards;
+};
+
+}  // namespace gyre::server

@@ -1,0 +1,1 @@
+gyre_test(layout_test SOURCES capacity_test.cpp reload_test.cpp LIBRARIES gyre_sim)

@@ -1,0 +1,119 @@
+// Runs gyre's logic against modelled servers. With no argument: 3,000 seeds of each scenario, and
+// then each safeguard left out in turn. `--seeds N` runs more; `--seed N` replays one, with a
+// trace of every command.
+
+#include <array>
+#include <cstdio>
+#include <cstdlib>
+#include <string>
+#include <string_view>
+
+#include "sim/scenarios.h"
+#include "sim/scheduler.h"
+
+namespace gyre::sim {
+namespace {
+
+using Scenario = Verdict (*)(std::uint64_t, const Omissions&);
+using Guard = server::Safeguards;
+
+struct Safeguard {
+  const char* name;
+  /// Null for one worker per key.
+  bool Guard::*flag;
+  /// The kind of fault that its absence must give.
+  const char* fault;
+  Scenario scenario = run_chaos;
+};
+
+constexpr auto safeguards = std::to_array<Safeguard>({
+    {"the journal", &Guard::journal, "stale"},
+    {"the flush after an overflow", &Guard::flush_on_overflow, "stale"},
+    {"the watch for late writes", &Guard::late_writes, "stale"},
+    {"deletes on former owners", &Guard::delete_on_former_owners, "stale"},
+    {"fences", &Guard::fences, "stale"},
+    {"writes that cancel copies", &Guard::cancel_copies, "stale"},
+    {"the later check of copies", &Guard::recheck_copies, "stale", run_three_processes},
+    {"copying the results of conditional commands", &Guard::propagate_conditionals, "stale"},
+    {"guards on conditional commands", &Guard::guard_conditionals, "stale"},
+    {"one worker per key", nullptr, "stale"},
+    {"shorter lives for copies", &Guard::shorten_copies, "expired"},
+    {"the correction for servers' clocks", &Guard::correct_clocks, "expired"},
+    {"the watch for late touches", &Guard::late_touches, "expired"},
+    {"asking the other holders", &Guard::ask_other_holders, "lost", run_faults_in_turn},
+    {"deciding where the item is", &Guard::decide_where_held, "lost", run_faults_in_turn},
+    {"stores that keep the item if refused", &Guard::keep_refused_items, "lost",
+     run_faults_in_turn},
+    {"keeping an only copy after a time-out", &Guard::keep_only_copies, "lost", run_faults_in_turn},
+    {"refills", &Guard::refill, "lost", run_faults_in_turn},
+    {"reading again after a write", &Guard::read_again_after_writes, "lost", run_faults_in_turn},
+    {"gets that leave leases alone", &Guard::keep_leases, "lease", run_faults_in_turn},
+    {"the look before a delete", &Guard::look_before_deleting, "ghost"},
+    {"finding one server at two addresses", &Guard::find_aliases, "lost", run_faults_in_turn},
+    {"noticing another server at an address", &Guard::notice_replacement, "stale"},
+    {"any store as a sentinel", &Guard::fence_by_any_store, "lost", run_faults_in_turn},
+    {"the fence after a flush", &Guard::fence_after_flush, "stale"},
+    {"naming fenced servers at a shutdown", &Guard::name_fenced_servers, "stale"},
+});
+
+bool holds(const char* name, Scenario scenario, std::size_t first, std::size_t count) {
+  Counters total;
+  std::size_t failures = 0;
+  for (std::size_t seed = first; seed < first + count && failures < 10; ++seed) {
+    const Verdict verdict = scenario(seed, {});
+    if (verdict.fault) {
+      std::printf("%sFAILED: %s, --seed %zu: %s\n", count == 1 ? verdict.history.c_str() : "", name,
+                  seed, verdict.fault->c_str());
+      ++failures;
+    }
+    total.hits += verdict.counters.hits;
+    total.reads += verdict.counters.reads;
+    total.repairs += verdict.counters.repairs;
+    total.server_failures += verdict.counters.server_failures;
+  }
+  std::printf("%s: %zu seeds, %zu failed; %zu reads, %zu hits, %zu repairs, %zu server failures\n",
+              name, count, failures, total.reads, total.hits, total.repairs, total.server_failures);
+  // Chaos allows every miss, so always missing would pass it.
+  return failures == 0 && (count < 100 || scenario != run_chaos || total.hits * 2 > total.reads);
+}
+
+bool is_missed(const Safeguard& safeguard) {
+  Omissions omissions;
+  (safeguard.flag != nullptr ? omissions.safeguards.*safeguard.flag : omissions.key_affinity) =
+      false;
+  for (std::size_t seed = 0; seed < 5000; ++seed) {
+    const std::string fault = safeguard.scenario(seed, omissions).fault.value_or("");
+    if (fault.starts_with(safeguard.fault)) {
+      std::printf("without %s, seed %zu gives %s\n", safeguard.name, seed, fault.c_str());
+      return true;
+    }
+  }
+  std::printf("FAILED: without %s, no seed gives '%s'\n", safeguard.name, safeguard.fault);
+  return false;
+}
+
+bool run(std::size_t first, std::size_t count, bool with_omissions) {
+  bool passed = holds("chaos", run_chaos, first, count);
+  passed = holds("faults in turn", run_faults_in_turn, first, count) && passed;
+  passed = holds("three processes", run_three_processes, first, count) && passed;
+  for (const Safeguard& safeguard : safeguards) {
+    passed = passed && (!with_omissions || is_missed(safeguard));
+  }
+  return passed;
+}
+
+}  // namespace
+}  // namespace gyre::sim
+
+int main(int argc, char** argv) {
+  const std::string_view flag = argc == 3 ? argv[1] : "";
+  char* end = nullptr;
+  const std::size_t number = argc == 3 ? std::strtoul(argv[2], &end, 10) : 3000;
+  if (argc != 1 && ((flag != "--seed" && flag != "--seeds") || end == argv[2] || *end != '\0')) {
+    std::fputs("usage: gyre_simulate [--seeds COUNT | --seed NUMBER]\n", stderr);
+    return 2;
+  }
+  const bool replay = flag == "--seed";
+  gyre::sim::Scheduler::tracing = replay;
+  return gyre::sim::run(replay ? number : 0, replay ? 1 : number, !replay) ? 0 : 1;
+}
