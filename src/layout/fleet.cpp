@@ -145,9 +145,11 @@ Result<void> Fleet::reconfigure(std::vector<ClusterOptions> clusters, TimePoint 
   if (done) {
     overridden_ = false;
     configured_.clear();
-    for (const ClusterOptions& options : clusters) {
-      for (const Server& server : options.servers) {
-        configured_.emplace(server.address, false);
+    for (const Cluster& cluster : clusters_) {
+      for (const Cluster::Member& member : cluster.members()) {
+        if (member.ramp.target() > 0 && cluster.options().servers_dns.empty()) {
+          configured_.emplace(member.address, addresses_[member.id].has_lost_keys);
+        }
       }
     }
   }
@@ -248,7 +250,7 @@ void Fleet::publish(const History::Effects& effects, TimePoint now) {
       endpoint.last_loss = epoch_;
       addresses_[endpoint.id].has_lost_keys = used_;
       if (const auto listed = configured_.find(endpoint.address); listed != configured_.end()) {
-        listed->second = listed->second || overridden_;
+        listed->second = used_;
       }
     }
   }
@@ -317,7 +319,7 @@ void Fleet::raise(Event::Kind kind, ServerId server, const std::string& detail) 
 std::vector<std::string> Fleet::old_for_a_restart() const {
   std::vector<std::string> addresses;
   for (const auto& [address, lost_keys] : configured_) {
-    if (lost_keys) {
+    if (lost_keys && overridden_) {
       addresses.push_back(address);
     }
   }

@@ -82,7 +82,7 @@ class Fleet {
   Fifo<std::pair<Epoch, TimePoint>> handovers_;
   Epoch expired_through_ = 0;
   TimePoint expired_at_{};
-  /// The addresses of the last `reconfigure`, and whether each is `old_for_a_restart`.
+  /// The addresses of the last `reconfigure`, and whether each has ever lost keys.
   std::map<std::string, bool> configured_;
   bool overridden_ = false;
   bool used_ = false;

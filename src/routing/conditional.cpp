@@ -34,6 +34,12 @@ Backend* choose_authority(const std::vector<Holder>& holders) {
   return last_resort;
 }
 
+/// For a command that must not be done twice.
+bool may_have_been_done(const Step& step) {
+  return step.sent && step.effects().if_missed == IfMissed::never_twice &&
+         (step.reply->ok() || step.reply->outcome == Outcome::lost);
+}
+
 /// Whether the item looks like the one that this store has just left.
 bool was_left_by(const Command& store, const Reply& item) {
   if (!item.ok()) {
@@ -398,7 +404,7 @@ void Conditional::copy(const Deciding& decided) {
   }
   for (std::uint32_t i = 0; i < copying.others.size(); ++i) {
     const Holder& holder = copying.others[i];
-    if (holder.server->write_access() == Access::ready) {
+    if (holder.server->write_access() == Access::ready && holder.server->identified()) {
       send(*holder.server, !command || (copying.source && holder.former) ? removal : *command, i);
     } else {
       holder.server->skip_write(key_);
@@ -423,10 +429,7 @@ void Conditional::conclude(Copying& copying) {
       holder.server->skip_write(key_);
     }
   }
-  // A holder that has turned out to be the source under another address has changed its CAS.
-  if (!copies.empty() && std::none_of(copies.begin(), copies.end(), [&](const Version& copy) {
-        return &copy.server->leader() == copying.source->server;
-      })) {
+  if (!copies.empty()) {
     copier_.checker().check_now(key_, *copying.source, copies);
   }
   batch_.end();
@@ -435,10 +438,7 @@ void Conditional::conclude(Copying& copying) {
 // Recovering.
 
 void Conditional::recover(const Deciding& decided) {
-  if (!batch_.any([](const Step& step) {
-        return step.sent && step.effects().if_missed == IfMissed::never_twice &&
-               (step.reply->ok() || step.reply->outcome == Outcome::lost);
-      })) {
+  if (!batch_.any(may_have_been_done)) {
     batch_.retry();
     return;
   }
@@ -466,28 +466,23 @@ void Conditional::record(Recovering& recovering, std::uint32_t /*tag*/, const Re
 }
 
 // Giving the server's copy up undoes whatever it did, so the commands can be decided afresh. The
-// only copy is kept, and then nobody can say what became of them.
+// only copy is kept, and then nobody can say what became of them. A change that was answered is in
+// the same case, unless no other server should have had it.
 void Conditional::conclude(Recovering& recovering) {
   if (recovering.held_elsewhere) {
     decider_.server->skip_write(key_);
     batch_.retry();
     return;
   }
-  const bool changed = batch_.any([](const Step& step) {
-    return step.changed_value() || step.changed_expiry() || (step.sent && step.reply->won);
-  });
+  const bool alone = other_holders().empty();
   for (Step& step : batch_.steps()) {
-    const Outcome outcome = step.reply->outcome;
-    if (outcome == Outcome::lost && step.effects().if_missed == IfMissed::never_twice) {
+    if (may_have_been_done(step) && !(alone && step.reply->ok())) {
       step.reply.reset(Outcome::unknown);
     } else {
-      step.again = !changed || step.reply->link_failed();
+      step.again = !alone || !step.reply->ok();
     }
   }
   complete_replies({});
-  for (const Holder& holder : changed ? other_holders() : std::vector<Holder>()) {
-    holder.server->skip_write(key_);
-  }
   batch_.end();
 }
 

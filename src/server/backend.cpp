@@ -380,6 +380,7 @@ void Backend::on_greeting(Identity::Change change) {
 
 bool Backend::catch_up() {
   if (leader_ != nullptr) {
+    group_.on_caught_up(false);
     return true;
   }
   send_owed({});

@@ -48,6 +48,8 @@ class Backend final : Connection::Owner {
   [[nodiscard]] Access access() const { return leader_ ? Access::none : connection_.access(); }
   [[nodiscard]] bool ready() const { return access() == Access::ready; }
   [[nodiscard]] Access write_access() const;
+  /// Whether it is known which memcached this is. Until then it may be any other.
+  [[nodiscard]] bool identified() const { return identified_; }
   /// Whether it can be expected to answer soon, though it may not be ready.
   [[nodiscard]] bool worth_asking() const;
 
@@ -175,7 +177,6 @@ class Backend final : Connection::Owner {
   TimePoint fence_retry_at_{};
   /// While no write has passed it by since it came into use: in which epoch that was.
   std::optional<Epoch> unbroken_since_;
-  /// A greeting has come to its end since it came into use.
   bool identified_ = false;
   /// The delete whose reply comes next has met an item that was not believed.
   bool deleted_item_was_old_ = false;

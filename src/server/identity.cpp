@@ -44,8 +44,7 @@ bool Identity::is_same_process(const ServerFacts& facts) const {
     return false;
   }
   // A container has one address in each family.
-  return !may_share_its_run(facts) ||
-         std::find(peers_.begin(), peers_.end(), facts.peer) != peers_.end() ||
+  return !may_share_its_run(facts) || has_peer(facts.peer) ||
          std::none_of(peers_.begin(), peers_.end(), [&](const std::string& peer) {
            return is_ipv6(peer) == is_ipv6(facts.peer);
          });
@@ -56,21 +55,29 @@ Identity::Change Identity::on_greeting(const ServerFacts& facts, RunsSeen& seen,
   const bool is_new = seen.note(run_of(facts), now) > last_heard;
   Change change = Change::none;
   if (known() && !is_same_process(facts)) {
+    const bool same_host = has_peer(facts.peer);
     // A warm restart keeps both the uptime and the items.
-    const bool warm = facts.keeps_items && facts_.keeps_items && facts.peer == facts_.peer &&
+    const bool warm = same_host && facts.keeps_items && facts_.keeps_items &&
                       facts.listens_on == facts_.listens_on &&
                       std::abs(facts.started() - facts_.started()) < clock_slack &&
                       facts.uptime >= facts_.uptime && (is_new || facts.pid == facts_.pid);
-    const bool young = is_new && facts.uptime <= whole_seconds(now - last_heard) + clock_slack;
+    const bool young =
+        same_host && is_new && facts.uptime <= whole_seconds(now - last_heard) + clock_slack;
     change = warm ? Change::none : young ? Change::restarted : Change::replaced;
-    peers_.clear();
+    if (change == Change::replaced) {
+      peers_.clear();
+    }
   }
   add_peer(facts.peer);
   return change;
 }
 
+bool Identity::has_peer(const std::string& peer) const {
+  return std::find(peers_.begin(), peers_.end(), peer) != peers_.end();
+}
+
 void Identity::add_peer(const std::string& peer) {
-  if (peers_.size() < max_peers && std::find(peers_.begin(), peers_.end(), peer) == peers_.end()) {
+  if (peers_.size() < max_peers && !has_peer(peer)) {
     peers_.push_back(peer);
   }
 }

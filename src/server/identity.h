@@ -52,6 +52,7 @@ class Identity {
   [[nodiscard]] bool fits(const Command& store) const;
 
  private:
+  [[nodiscard]] bool has_peer(const std::string& peer) const;
   [[nodiscard]] bool is_same_process(const ServerFacts& facts) const;
 
   ServerFacts facts_;

@@ -56,9 +56,15 @@ TEST(ClientParser, ExpiryFlagsKeepTheirOrder) {
   }
 }
 
-TEST(ClientParser, AnExpiryOutOfRangeIsClampedNotWrapped) {
-  expect_translation("touch a 4294967296\r\n", "mg a s c f T2147483647\r\n");
-  expect_translation("touch a -4294967296\r\n", "mg a s c f T-1\r\n");
+TEST(ClientParser, AnExpiryWrapsAt32BitsAsInMemcached) {
+  expect_translation("touch a 4294967295\r\n", "mg a s c f T-1\r\n");
+  expect_translation("touch a 2147483648\r\n", "mg a s c f T-1\r\n");
+  expect_translation("touch a 4294967301\r\n", "mg a s c f T5\r\n");
+}
+
+TEST(ClientParser, FlagsThatActInTurnKeepTheirOrder) {
+  expect_translation("mg a T5 R2 t N3\r\n", "mg a s c f T5 R2 t N3\r\n");
+  expect_translation("mg a t R2 N3 T5\r\n", "mg a s c f t R2 N3 T5\r\n");
 }
 
 TEST(ClientParser, AKeyThatCannotStandInALineGoesAsBase64) {

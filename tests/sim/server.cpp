@@ -26,6 +26,9 @@ void Server::tell(std::string_view key, bool holds) const {
 Answer Server::changed(const Command& command, Item& item) {
   item.cas = cas_enabled ? ++last_cas_ : 0;
   tell(command.key, true);
+  if (command.asks_for(ask::keep_item) || command.verb == Verb::arithmetic) {
+    item.copied_at = scheduler_.now();
+  }
   return {{.cas = command.asks_for(ask::keep_item) ? 0 : item.cas}};
 }
 

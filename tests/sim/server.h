@@ -33,7 +33,7 @@ class Server {
     std::int64_t expires = 0;
     bool stale = false;
     bool lease_taken = false;
-    /// When it was last read with its time left, as the source of a copy is.
+    /// When it was last the source of a copy, or was about to be.
     TimePoint copied_at{};
   };
 

@@ -197,6 +197,7 @@ Checker::Fault Checker::check_absence(Id reader) const {
   const Call& asked = calls_[reader];
   std::optional<Id> store;
   TimePoint earliest = never;
+  bool touched = false;
   for (const Id id : calls_for(asked.key)) {
     const Call& call = calls_[id];
     // A plain read may see writes that began after it.
@@ -214,9 +215,12 @@ Checker::Fault Checker::check_absence(Id reader) const {
       const TimePoint its = after(call.began_at, call.life);
       store = sure && call.stores() ? id : store;
       earliest = sure ? its : std::min(earliest, its);
+      touched = call.op == Op::touch || (touched && !sure);
     }
   }
-  if (!store || (earliest != never && earliest - *rules_.early_expiry <= asked.ended_at)) {
+  // A touch in an item's last second can miss on some owners, which then get a shorter copy.
+  const Duration early = *rules_.early_expiry + std::chrono::seconds(touched ? 4 : 0);
+  if (!store || (earliest != never && earliest - early <= asked.ended_at)) {
     return std::nullopt;
   }
   const Call& stored = calls_[*store];
@@ -253,7 +257,7 @@ Checker::Fault Checker::check_token(Id cas) const {
   for (const Id id : calls_for(calls_[cas].key)) {
     const Call& call = calls_[id];
     // Owners end an item's life at different moments, and a token is good on one of them only.
-    if (id < cas && (call.life || (id > *calls_[cas].token_from &&
+    if (id < cas && (call.life || (call.ended > calls_[*calls_[cas].token_from].began &&
                                    (call.changes_value() || call.op == Op::invalidate)))) {
       return std::nullopt;
     }
