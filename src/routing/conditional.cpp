@@ -404,7 +404,7 @@ void Conditional::copy(const Deciding& decided) {
   }
   for (std::uint32_t i = 0; i < copying.others.size(); ++i) {
     const Holder& holder = copying.others[i];
-    if (holder.server->write_access() == Access::ready && holder.server->identified()) {
+    if (holder.server->write_access() == Access::ready && holder.server->aliases().identified()) {
       send(*holder.server, !command || (copying.source && holder.former) ? removal : *command, i);
     } else {
       holder.server->skip_write(key_);

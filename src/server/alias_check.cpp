@@ -10,11 +10,13 @@ constexpr std::uint32_t removed_tag = stored_tag - 1;
 
 }  // namespace
 
-AliasCheck::AliasCheck(Backend& subject, std::vector<Backend*> candidates, std::uint64_t nonce)
+AliasCheck::AliasCheck(Backend& subject, std::vector<Backend*> candidates, std::uint64_t nonce,
+                       std::function<void(Backend*)> on_result)
     : subject_(subject),
       generation_(subject.generation()),
       candidates_(std::move(candidates)),
-      marker_("gyre:alias:" + std::to_string(nonce)) {
+      marker_("gyre:alias:" + std::to_string(nonce)),
+      on_result_(std::move(on_result)) {
   subject_.connection().send_handshake({.verb = Verb::store, .key = marker_, .ttl = 60}, *this,
                                        stored_tag);
 }
@@ -54,7 +56,7 @@ void AliasCheck::on_reply(std::uint32_t tag, const Reply& reply) {
                                            removed_tag);
       const bool usable =
           found_ != nullptr && found_->connection().started() && subject_.connection().started();
-      subject_.on_identified(usable ? found_ : nullptr);
+      on_result_(usable ? found_ : nullptr);
     }
   }
   --outstanding_;

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -13,9 +14,10 @@ namespace gyre::server {
 /// process id and start time. It stores a marker through the one and looks for it through the rest.
 class AliasCheck final : Waiter {
  public:
-  /// Ends in `subject.on_identified`, unless the subject's connection ends first. The check must
-  /// live until it is `finished`.
-  AliasCheck(Backend& subject, std::vector<Backend*> candidates, std::uint64_t nonce);
+  /// Gives `on_result` the candidate that is the same, or null, unless the subject's connection
+  /// ends first. The check must live until it is `finished`.
+  AliasCheck(Backend& subject, std::vector<Backend*> candidates, std::uint64_t nonce,
+             std::function<void(Backend*)> on_result);
 
   [[nodiscard]] bool finished() const { return outstanding_ == 0; }
 
@@ -28,6 +30,7 @@ class AliasCheck final : Waiter {
   std::uint32_t generation_;
   std::vector<Backend*> candidates_;
   std::string marker_;
+  std::function<void(Backend*)> on_result_;
   Backend* found_ = nullptr;
   std::size_t outstanding_ = 1;
   std::size_t looks_left_ = 0;

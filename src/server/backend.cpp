@@ -14,10 +14,12 @@ constexpr std::size_t replay_window = 512;
 
 Backend::Backend(Environment& environment, Group& group)
     : environment_(environment),
+      group_(group),
+      aliases_(environment, *this),
       connection_(environment, *this),
       freshness_(environment.settings, environment.journal_bytes,
-                 [this](std::string_view key) { return held_since(key); }),
-      group_(group),
+                 [this](std::string_view key) { return aliases_.held_since(key); }),
+      late_review_(environment, *this),
       refills_(environment.journal_bytes),
       status_(environment) {}
 
@@ -30,12 +32,11 @@ void Backend::serve(const Endpoint& endpoint) {
   freshness_.set_epoch(environment_.topology->epoch);
   if (begins) {
     freshness_.on_start();
-    identified_ = false;
-    unbroken_since_ = environment_.topology->epoch;
+    aliases_.on_start();
   }
-  leader().freshness_.on_loss(endpoint_.last_loss);
+  aliases_.leader().freshness_.on_loss(endpoint_.last_loss);
   if (begins || endpoint_.last_gain != before.last_gain) {
-    leader().freshness_.on_gain(endpoint_.last_gain);
+    aliases_.leader().freshness_.on_gain(endpoint_.last_gain);
   }
   if (begins) {
     connection_.start();
@@ -46,8 +47,8 @@ void Backend::serve(const Endpoint& endpoint) {
 }
 
 void Backend::retire() {
-  if (leader_ != nullptr) {
-    leave_leader();
+  if (aliases_.follows()) {
+    aliases_.leave();
   }
   connection_.stop();
   freshness_.on_stop();
@@ -82,12 +83,12 @@ bool Backend::may_act_unseen(std::string_view key) const {
 }
 
 bool Backend::gave_up_since(std::string_view key, WriteStamps::Stamp then) const {
-  return environment_.items_given_up.written_since(hash_key(key) ^ salt_, then) ||
+  return environment_.items_given_up.written_since(salted(hash_key(key)), then) ||
          freshness_.late_writes().find(key) != nullptr;
 }
 
 void Backend::note_given_up(std::string_view key) {
-  environment_.items_given_up.mark(hash_key(key) ^ salt_);
+  environment_.items_given_up.mark(salted(hash_key(key)));
 }
 
 std::size_t Backend::unreplayed() const {
@@ -168,17 +169,8 @@ void Backend::on_work_owed() {
 }
 
 void Backend::skip_write(std::string_view key) {
-  if (leader_ != nullptr) {
-    // If the leader was a holder in its own right, it has had this write.
-    const layout::Topology& topology = *environment_.topology;
-    const std::optional<Epoch> theirs = topology.holder_since(leader_->endpoint_.id, key);
-    if (!theirs || theirs > topology.holder_since(endpoint_.id, key)) {
-      leader_->skip_write(key);
-    } else {
-      leader_->want_refill(key);
-    }
-  } else if (connection_.started()) {
-    unbroken_since_.reset();
+  aliases_.on_missed(key);
+  if (!aliases_.follows() && connection_.started()) {
     freshness_.on_missed(key);
     note_given_up(key);
     group_.enforce_journal_budget();
@@ -187,8 +179,8 @@ void Backend::skip_write(std::string_view key) {
 }
 
 void Backend::skip_flush() {
-  unbroken_since_.reset();
-  if (Backend& server = leader(); server.connection_.started()) {
+  aliases_.on_missed_flush();
+  if (Backend& server = aliases_.leader(); server.connection_.started()) {
     server.freshness_.on_missed_flush();
     server.on_work_owed();
   }
@@ -201,7 +193,7 @@ void Backend::overflow_journal() {
 }
 
 void Backend::discard(std::string_view key, std::optional<std::uint64_t> cas) {
-  if (Backend& server = leader(); server.access() == Access::none) {
+  if (Backend& server = aliases_.leader(); server.access() == Access::none) {
     server.skip_write(key);
   } else {
     server.send_own({.verb = Verb::remove, .key = key, .compare = cas}, Purpose::tidy);
@@ -210,7 +202,7 @@ void Backend::discard(std::string_view key, std::optional<std::uint64_t> cas) {
 
 void Backend::want_refill(std::string_view key) {
   const Settings& settings = environment_.settings;
-  if (connection_.started() && leader_ == nullptr && settings.safeguards.refill &&
+  if (connection_.started() && !aliases_.follows() && settings.safeguards.refill &&
       environment_.journal_bytes < settings.journal_bytes) {
     refills_.add(key);
     group_.on_refill_due();
@@ -220,7 +212,7 @@ void Backend::want_refill(std::string_view key) {
 
 void Backend::on_refill_ended(std::string_view key, bool postponed) {
   refills_.finish();
-  if (postponed && connection_.started() && leader_ == nullptr) {
+  if (postponed && connection_.started() && !aliases_.follows()) {
     refills_.postpone(key);
   }
   if (refills_.unfinished() == 0 && refilled_by_ != never) {
@@ -236,7 +228,7 @@ void Backend::on_reply(const Sent& sent, const Reply& reply) {
       (!reply.ok() || (!reply.stale && freshness_.believes_any_with(reply.cas)))) [[likely]] {
     sent.waiter->on_reply(sent.tag, reply);
   } else if (sent.purpose == Purpose::review_end) {
-    end_review(sent.key);
+    late_review_.end(sent.key);
   } else if (sent.kind <= Kind::get_or_lease) {
     on_get_reply(sent, reply);
   } else {
@@ -263,7 +255,7 @@ void Backend::on_get_reply(const Sent& sent, Reply reply) {
   if (sent.purpose == Purpose::request) {
     sent.waiter->on_reply(sent.tag, reply);
   } else if (sent.purpose == Purpose::review) {
-    on_reviewed(sent.key, reply);
+    late_review_.on_item(sent.key, reply);
   } else if (sent.purpose == Purpose::look_before_delete) {
     deleted_item_was_old_ = reply.hidden;
   }
@@ -281,7 +273,7 @@ void Backend::on_write_reply(const Sent& sent, const Reply& reply) {
     if (!reply.decided() && effects_of(sent.kind).if_missed == IfMissed::journal) {
       // Reads are already on their way behind the refused write, and may find the old item.
       freshness_.begin_late_write(sent.key);
-      to_review_.emplace_back(sent.key);
+      late_review_.add(std::string(sent.key));
       on_work_owed();
     }
     const bool old = sent.kind == Kind::remove && std::exchange(deleted_item_was_old_, false);
@@ -314,7 +306,7 @@ bool Backend::on_unanswered(const Sent& sent, bool left) {
   deleted_item_was_old_ = false;
   replays_in_flight_ -= sent.purpose == Purpose::replay ? 1 : 0;
   if (sent.purpose == Purpose::review || sent.purpose == Purpose::review_end) {
-    to_review_.emplace_back(sent.key);
+    late_review_.add(std::string(sent.key));
     return false;
   }
   if (sent.key == sentinel_key && sent.purpose == Purpose::tidy) {
@@ -331,55 +323,15 @@ bool Backend::on_unanswered(const Sent& sent, bool left) {
   return lands;
 }
 
-// Late writes. When nothing more can land on a key, its item is read, and put right if need be.
-
-void Backend::on_nothing_more_lands(std::string key) { to_review_.push_back(std::move(key)); }
-
-void Backend::on_reviewed(std::string_view key, const Reply& reply) {
-  using std::chrono::seconds;
-  const LateWrites::Key& late = *freshness_.late_writes().find(key);
-  bool mending = reply.hidden || !reply.decided();
-  if (!reply.decided()) {
-    discard(key);
-  } else if (reply.ok() && late.has_expiry_to_keep()) {
-    const bool expires = late.expires_at != never;
-    const std::int64_t left = expires ? (*late.expires_at - environment_.now) / seconds(1) : -1;
-    mending = expires ? reply.ttl < 0 || std::abs(reply.ttl - left) > 1 : reply.ttl != -1;
-    if (mending && (late.busy || access() == Access::none)) {
-      // A touch sent now could meet a newer item.
-      to_review_.emplace_back(key);
-      on_work_owed();
-      return;
-    }
-    if (mending) {
-      const auto life = static_cast<std::int32_t>(!expires ? 0 : left > 0 ? left : -1);
-      send_own({.asks = ask::no_bump, .key = key, .ttl = life}, Purpose::tidy);
-    }
-  }
-  if (mending && access() != Access::none) {
-    send_own({.verb = Verb::noop, .key = key}, Purpose::review_end);
-  } else {
-    end_review(key);
-  }
-}
-
-void Backend::end_review(std::string_view key) {
-  freshness_.end_late_write(key);
-  note_given_up(key);
-  want_refill(key);
-  update_gauges();
-}
-
 // Returning.
 
 void Backend::on_greeting(Identity::Change change) {
   status_.read_clock(connection_.identity());
-  change_ = std::max(change_, change);
-  group_.identify(*this, change_);
+  group_.identify(*this, aliases_.on_greeting(change));
 }
 
 bool Backend::catch_up() {
-  if (leader_ != nullptr) {
+  if (aliases_.follows()) {
     group_.on_caught_up(false);
     return true;
   }
@@ -406,7 +358,7 @@ void Backend::on_progress() {
   }
   update_gauges();
   status_.report(connection_, freshness_,
-                 leader_ != nullptr ? std::optional(leader_->endpoint_.id) : std::nullopt);
+                 aliases_.follows() ? std::optional(aliases_.leader().endpoint_.id) : std::nullopt);
 }
 
 void Backend::update_gauges() {
@@ -414,12 +366,10 @@ void Backend::update_gauges() {
 }
 
 void Backend::tick() {
-  connection_.tick(leader_ == nullptr && freshness_.fence_in_force() &&
+  connection_.tick(!aliases_.follows() && freshness_.fence_in_force() &&
                    connection_.identity().facts().renumbers);
-  if (leader_ != nullptr) {
-    for (const std::string& key : std::exchange(to_review_, {})) {
-      end_review(key);
-    }
+  if (aliases_.follows()) {
+    late_review_.drop_due();
   }
   if (access() == Access::none || !connection_.is_open()) {
     return;
@@ -436,134 +386,8 @@ void Backend::tick() {
     send_owed({});
   }
   replay_some();
-  for (const std::string& key : std::exchange(to_review_, {})) {
-    const bool retimes = freshness_.late_writes().find(key)->retimes;
-    send_own({.asks = retimes ? std::uint16_t{ask::no_bump | ask::ttl} : ask::no_bump, .key = key},
-             Purpose::review);
-  }
+  late_review_.start_due();
   update_gauges();
-}
-
-// Aliases.
-
-const Endpoint& Backend::endpoint_to_dial() const {
-  const auto open = std::find_if(aliases_.begin(), aliases_.end(),
-                                 [](const Backend* alias) { return alias->connection_.is_open(); });
-  return connection_.health().failures() % 2 == 1 && open != aliases_.end() ? (*open)->endpoint_
-                                                                            : endpoint_;
-}
-
-void Backend::on_identified(Backend* same_as) {
-  const Identity::Change change = std::exchange(change_, Identity::Change::none);
-  if (!std::exchange(identified_, true) && same_as == nullptr) {
-    group_.pass_on_late_writes(*this);
-  }
-  Backend* leader = same_as == nullptr ? this : &same_as->leader();
-  if (leader_ != nullptr && leader_ != leader) {
-    leave_leader();
-  }
-  if (leader_ == nullptr) {
-    freshness_.on_greeting(connection_.identity().facts(), change);
-    if (leader != this) {
-      join(*leader);
-    }
-  }
-  leader->connection_.identity().add_peer(connection_.identity().facts().peer);
-  leader->update_salt();
-  connection_.open(leader_ != nullptr);
-}
-
-// A reload that spells an address anew gives it keys before anyone knows that it is the old server.
-// For those, the leader has been sent only deletes, so all the rest can follow in order.
-bool Backend::reroute(const Command& command, const Sent& sent) {
-  if (sent.purpose != Purpose::request || sent.kind == Kind::flush ||
-      unbroken_since_ != environment_.topology->epoch || leader_->access() == Access::none) {
-    return false;
-  }
-  bool leader_is_an_owner = false;
-  environment_.topology->for_each_owner(command.key, [&](ServerId id) {
-    leader_is_an_owner = leader_is_an_owner || (id != endpoint_.id && leader_->answers_to(id));
-  });
-  if (leader_is_an_owner) {
-    return false;
-  }
-  (void)freshness_.on_unanswered(sent, false);
-  Command again = command;
-  again.key = sent.key;
-  leader_->send(again, *sent.waiter, sent.tag);
-  return true;
-}
-
-bool Backend::answers_to(ServerId id) const {
-  return id == endpoint_.id ||
-         std::any_of(aliases_.begin(), aliases_.end(),
-                     [&](const Backend* alias) { return alias->endpoint_.id == id; });
-}
-
-void Backend::join(Backend& leader) {
-  leader_ = &leader;
-  leader.aliases_.push_back(this);
-  for (Backend* alias : std::exchange(aliases_, {})) {
-    alias->leader_ = &leader;
-    leader.aliases_.push_back(alias);
-    leader.freshness_.on_gain(alias->endpoint_.last_gain);
-  }
-  leader.freshness_.on_gain(endpoint_.last_gain);
-  leader.take_late_writes_of(*this);
-  if (freshness_.fences().covers_all()) {
-    leader.freshness_.fence_all();
-  }
-  if (freshness_.take_flush()) {
-    skip_flush();
-  }
-  while (!freshness_.journal().empty()) {
-    skip_write(freshness_.take_any_journaled());
-  }
-  refills_.clear();
-  leader.on_work_owed();
-}
-
-void Backend::leave_leader() {
-  Backend& leader = *std::exchange(leader_, nullptr);
-  std::erase(leader.aliases_, this);
-  leader.freshness_.on_loss(environment_.topology->epoch + 1);
-  leader.update_salt();
-  update_salt();
-  take_late_writes_of(leader);
-  freshness_.fence_all();
-  environment_.wake_at(environment_.now);
-}
-
-void Backend::take_late_writes_of(Backend& other) {
-  const OldConnections& theirs = other.connection_.old_connections();
-  theirs.for_each_key([&](const std::string& key) { freshness_.begin_late_write(key); });
-  connection_.old_connections().copy_from(theirs);
-  for (const std::string& key : other.to_review_) {
-    freshness_.begin_late_write(key);
-    to_review_.push_back(key);
-  }
-}
-
-std::optional<Epoch> Backend::held_since(std::string_view key) const {
-  const layout::Topology& topology = *environment_.topology;
-  std::optional<Epoch> earliest = topology.holder_since(endpoint_.id, key);
-  for (const Backend* alias : aliases_) {
-    if (const std::optional<Epoch> since = topology.holder_since(alias->endpoint_.id, key)) {
-      earliest = std::min(earliest.value_or(*since), *since);
-    }
-  }
-  return earliest;
-}
-
-void Backend::update_salt() {
-  std::string_view address = endpoint_.address;
-  for (const Backend* alias : aliases_) {
-    address = std::min<std::string_view>(address, alias->endpoint_.address);
-  }
-  const ServerFacts& facts = connection_.identity().facts();
-  const auto started = static_cast<std::uint64_t>(facts.started());
-  // 52 bits, so that a token survives a client whose numbers are doubles.
-  salt_ = Random(hash_key(address) ^ started ^ (facts.pid << 32U)).next() >> 12U;
 }
 
 }  // namespace gyre::server

@@ -5,11 +5,12 @@
 #include <optional>
 #include <string>
 #include <string_view>
-#include <vector>
 
+#include "server/aliases.h"
 #include "server/connection.h"
 #include "server/environment.h"
 #include "server/freshness.h"
+#include "server/late_review.h"
 #include "server/refill_list.h"
 #include "server/status.h"
 
@@ -18,18 +19,13 @@ namespace gyre::server {
 /// One server as one worker sees it. It joins a `Connection` to a `Freshness`, and keeps one
 /// promise to routing: if each write for a key is given to `send` or `skip_write`, no get returns
 /// an item that such a write replaced.
-///
-/// If two addresses lead to one memcached, one backend does the work of both, and the other is its
-/// alias: that one stays connected only to notice when its address leads elsewhere.
 class Backend final : Connection::Owner {
  public:
   /// What it needs of the worker's other backends.
   class Group {
    public:
-    /// Must lead to `Backend::on_identified`, unless the connection fails first.
+    /// Must lead to `Aliases::on_identified`, unless the connection fails first.
     virtual void identify(Backend& backend, Identity::Change change) = 0;
-    /// Tells a new address of the writes that may still land on its memcached through old ones.
-    virtual void pass_on_late_writes(Backend& heir) = 0;
     virtual void on_caught_up(bool was_away) = 0;
     virtual void on_refill_due() = 0;
     virtual void enforce_journal_budget() = 0;
@@ -45,11 +41,11 @@ class Backend final : Connection::Owner {
   /// Closes the connection once it is idle.
   void retire();
 
-  [[nodiscard]] Access access() const { return leader_ ? Access::none : connection_.access(); }
+  [[nodiscard]] Access access() const {
+    return aliases_.follows() ? Access::none : connection_.access();
+  }
   [[nodiscard]] bool ready() const { return access() == Access::ready; }
   [[nodiscard]] Access write_access() const;
-  /// Whether it is known which memcached this is. Until then it may be any other.
-  [[nodiscard]] bool identified() const { return identified_; }
   /// Whether it can be expected to answer soon, though it may not be ready.
   [[nodiscard]] bool worth_asking() const;
 
@@ -87,7 +83,9 @@ class Backend final : Connection::Owner {
   }
   /// Turns a CAS into the token that clients see, and back. Tokens of one server mean nothing to
   /// another, and are the same through every gyre process.
-  [[nodiscard]] std::uint64_t salted(std::uint64_t number) const { return number ^ salt_; }
+  [[nodiscard]] std::uint64_t salted(std::uint64_t number) const {
+    return number ^ aliases_.leader().aliases_.salt();
+  }
   /// Keys that may be old there, unless the whole server needs a flush.
   [[nodiscard]] std::size_t unreplayed() const;
 
@@ -97,27 +95,33 @@ class Backend final : Connection::Owner {
   [[nodiscard]] std::uint32_t generation() const { return connection_.generation(); }
   [[nodiscard]] const Freshness& freshness() const { return freshness_; }
   [[nodiscard]] RefillList& refills() { return refills_; }
+  [[nodiscard]] Freshness& freshness() { return freshness_; }
+  [[nodiscard]] Aliases& aliases() { return aliases_; }
+  [[nodiscard]] LateReview& late_review() { return late_review_; }
 
-  /// The backend that does this one's work, which is itself unless it is an alias.
-  [[nodiscard]] Backend& leader() { return leader_ != nullptr ? *leader_ : *this; }
-  [[nodiscard]] const std::vector<Backend*>& aliases() const { return aliases_; }
-  /// Ends a greeting. `same_as` is another backend of the same memcached, or null.
-  void on_identified(Backend* same_as);
-  /// Expects the writes that the other has given up on to land here, and to be old.
-  void take_late_writes_of(Backend& other);
+  // For its parts.
 
+  /// Sends a command whose reply no request waits for.
+  void send_own(Command command, Purpose purpose);
+  /// Asks for a turn in which to send what `freshness` now calls for.
+  void on_work_owed();
+  void note_given_up(std::string_view key);
   void overflow_journal();
   /// Does what is due, and asks for its next turn.
   void tick();
 
  private:
-  [[nodiscard]] const Endpoint& endpoint_to_dial() const override;
+  [[nodiscard]] const Endpoint& endpoint_to_dial() const override {
+    return aliases_.endpoint_to_dial();
+  }
   void on_greeting(Identity::Change change) override;
   void on_renumbered() override { freshness_.on_renumbered(); }
   void on_reply(const Sent& sent, const Reply& reply) override;
   [[nodiscard]] bool on_unanswered(const Sent& sent, bool left) override;
-  [[nodiscard]] bool reroute(const Command& command, const Sent& sent) override;
-  void on_nothing_more_lands(std::string key) override;
+  [[nodiscard]] bool reroute(const Command& command, const Sent& sent) override {
+    return aliases_.reroute(command, sent);
+  }
+  void on_nothing_more_lands(std::string key) override { late_review_.add(std::move(key)); }
   [[nodiscard]] bool catch_up() override;
   void on_progress() override;
 
@@ -133,53 +137,31 @@ class Backend final : Connection::Owner {
             .wastes_lease = !command.asks_for(ask::lease)};
   }
   void send_with_care(Command command, Sent sent);
-  void send_own(Command command, Purpose purpose);
   void protect_lease(Command& command) const;
   void send_owed(std::string_view key);
   void replay(std::string_view key);
   void replay_some();
-  void on_work_owed();
-  void note_given_up(std::string_view key);
-
   void on_get_reply(const Sent& sent, Reply reply);
   void on_write_reply(const Sent& sent, const Reply& reply);
-  void on_reviewed(std::string_view key, const Reply& reply);
-  void end_review(std::string_view key);
-
-  [[nodiscard]] bool answers_to(ServerId id) const;
-  void join(Backend& leader);
-  /// Makes an alias a server of its own, which may hold anything.
-  void leave_leader();
-  [[nodiscard]] std::optional<Epoch> held_since(std::string_view key) const;
-  void update_salt();
   void update_gauges();
 
   Environment& environment_;
-  Backend* leader_ = nullptr;
+  Group& group_;
+  Aliases aliases_;
   /// It has shown a stale item, whose lease any `mg` would take.
   bool leases_in_use_ = false;
+  /// The delete whose reply comes next has met an item that was not believed.
+  bool deleted_item_was_old_ = false;
   Connection connection_;
   Freshness freshness_;
-
-  Group& group_;
-  Endpoint endpoint_;
-  std::vector<Backend*> aliases_;
+  LateReview late_review_;
   RefillList refills_;
   StatusPublisher status_;
-  /// Keys on which nothing more can land, and which have yet to be looked at.
-  std::vector<std::string> to_review_;
+  Endpoint endpoint_;
   std::size_t replays_in_flight_ = 0;
-  std::uint64_t salt_ = 0;
-  /// The worst that greetings have shown since one last came to its end.
-  Identity::Change change_ = Identity::Change::none;
   /// While it catches up: when it serves reads, refilled or not.
   TimePoint refilled_by_ = never;
   TimePoint fence_retry_at_{};
-  /// While no write has passed it by since it came into use: in which epoch that was.
-  std::optional<Epoch> unbroken_since_;
-  bool identified_ = false;
-  /// The delete whose reply comes next has met an item that was not believed.
-  bool deleted_item_was_old_ = false;
 };
 
 }  // namespace gyre::server

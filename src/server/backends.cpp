@@ -45,7 +45,7 @@ void Backends::hand_over_to_aliases(const std::vector<bool>& listed) {
     if (listed[id] || !all_[id]) {
       continue;
     }
-    for (const Backend* alias : all_[id]->aliases()) {
+    for (const Backend* alias : all_[id]->aliases().followers()) {
       if (listed[alias->endpoint().id]) {
         std::swap(all_[id], all_[alias->endpoint().id]);
         break;
@@ -73,14 +73,14 @@ void Backends::tick() {
 
 void Backends::identify(Backend& backend, Identity::Change change) {
   const std::uint64_t run = run_behind(backend);
-  Backend& leader = backend.leader();
+  Backend& leader = backend.aliases().leader();
   // An alias cannot be compared with a leader that is away. It is checked when that one returns.
   if (&leader != &backend && (!leader.connection().greeted() ||
                               (change == Identity::Change::none && run_behind(leader) == run))) {
-    backend.on_identified(&leader);
+    backend.aliases().on_identified(&leader);
     return;
   }
-  for (Backend* alias : backend.aliases()) {
+  for (Backend* alias : backend.aliases().followers()) {
     if (alias->connection().greeted() && run_behind(*alias) != run) {
       alias->connection().reconnect();
     }
@@ -88,27 +88,34 @@ void Backends::identify(Backend& backend, Identity::Change change) {
   std::vector<Backend*> candidates;
   for (const Endpoint& endpoint : environment_.topology->servers) {
     Backend& other = *all_[endpoint.id];
-    if (&other != &backend && &other.leader() != &backend && other.connection().greeted() &&
-        run_behind(other) == run && environment_.settings.safeguards.find_aliases) {
+    if (&other != &backend && &other.aliases().leader() != &backend &&
+        other.connection().greeted() && run_behind(other) == run &&
+        environment_.settings.safeguards.find_aliases) {
       candidates.push_back(&other);
     }
   }
   if (candidates.empty()) {
-    backend.on_identified(nullptr);
+    end_greeting(backend, nullptr);
   } else {
-    alias_checks_.emplace_back(backend, std::move(candidates), environment_.random.next());
+    alias_checks_.emplace_back(
+        backend, std::move(candidates), environment_.random.next(),
+        [this, &backend](Backend* same_as) { end_greeting(backend, same_as); });
   }
 }
 
-void Backends::pass_on_late_writes(Backend& heir) {
-  for (const auto& other : all_) {
-    if (other && other.get() != &heir && run_behind(*other) == run_behind(heir)) {
-      other->connection().finish_stopping();
-      if (!other->connection().greeted()) {
-        heir.take_late_writes_of(*other);
+// Writes that were given up on at an address which is out of use may still land on its memcached.
+void Backends::end_greeting(Backend& backend, Backend* same_as) {
+  if (same_as == nullptr && !backend.aliases().identified()) {
+    for (const auto& other : all_) {
+      if (other && other.get() != &backend && run_behind(*other) == run_behind(backend)) {
+        other->connection().finish_stopping();
+        if (!other->connection().greeted()) {
+          backend.late_review().take_over_from(*other);
+        }
       }
     }
   }
+  backend.aliases().on_identified(same_as);
 }
 
 // Outages tend to end together, so one server's return is a reason to probe the others.

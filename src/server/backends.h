@@ -18,13 +18,13 @@ class Backends final : Backend::Group {
   explicit Backends(Environment& environment) : environment_(environment) {}
 
   /// The backend that does the work for this address.
-  [[nodiscard]] Backend& operator[](ServerId id) const { return all_[id]->leader(); }
+  [[nodiscard]] Backend& operator[](ServerId id) const { return all_[id]->aliases().leader(); }
 
   /// Visits each memcached in use once.
   template <typename Visit>
   void for_each(Visit visit) const {
     for (const Endpoint& endpoint : environment_.topology->servers) {
-      if (Backend& backend = *all_[endpoint.id]; &backend.leader() == &backend) {
+      if (Backend& backend = *all_[endpoint.id]; !backend.aliases().follows()) {
         visit(backend);
       }
     }
@@ -41,11 +41,11 @@ class Backends final : Backend::Group {
 
  private:
   void identify(Backend& backend, Identity::Change change) override;
-  void pass_on_late_writes(Backend& heir) override;
   void on_caught_up(bool was_away) override;
   void on_refill_due() override { refill_due_ = true; }
   void enforce_journal_budget() override;
 
+  void end_greeting(Backend& backend, Backend* same_as);
   void resume_refills();
   void hand_over_to_aliases(const std::vector<bool>& listed);
 

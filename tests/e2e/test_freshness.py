@@ -221,7 +221,7 @@ def test_a_forgotten_connection_costs_no_read_and_repeats_no_update(
     # An update that vanished is not sent again; one that waited for a probe is sent once.
     sent = way.record()
     for command, on_the_wire, done in (("incr count 1", b"ma count", b"1"),
-                                       ("append text 0 0 1\r\nb", b"ms text", b"STORED")):
+                                       ("append text 0 0 1\r\nb", b"append text", b"STORED")):
         proxy.wait_for_state(way, "up")
         way.forget(reset)
         reply = client.ask(command)
