@@ -135,7 +135,7 @@ export interface ServerStatus extends Capacity {
   state: 'connecting' | 'up' | 'recovering' | 'down' | 'ejected'
   /** Why it last failed. */
   error: string
-  /** How it narrows the freshness promise, if it does. */
+  /** How it can let an old value through, if it can, and what to do about it. */
   caveat: string
 }
 

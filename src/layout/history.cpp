@@ -46,8 +46,8 @@ class ArcCursor {
   std::vector<ServerId> owners_;
 };
 
-template <typename Tenures>
-auto holding_of(Tenures& holdings, ServerId server) {
+template <typename Holdings>
+auto holding_of(Holdings& holdings, ServerId server) {
   return std::find_if(holdings.begin(), holdings.end(),
                       [&](const Holding& holding) { return holding.server == server; });
 }

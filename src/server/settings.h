@@ -52,7 +52,7 @@ struct HealthSettings {
   Duration stable_after = std::chrono::seconds(60);
 };
 
-/// For one worker. docs/consistency.md lists the bounds.
+/// For one worker. docs/mechanisms.md lists the bounds.
 struct Settings {
   Settings() = default;
   explicit Settings(const Options& options);
