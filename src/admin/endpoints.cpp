@@ -37,8 +37,8 @@ HttpResponse get_page(const Endpoints& /*endpoints*/, const HttpRequest& /*reque
 }
 
 HttpResponse get_health(const Endpoints& endpoints, const HttpRequest& /*request*/) {
-  const std::string illness = endpoints.monitor->snapshot().illness();
-  return illness.empty() ? text_response(200, "ok") : text_response(503, illness);
+  const std::string why_unhealthy = endpoints.monitor->snapshot().why_unhealthy();
+  return why_unhealthy.empty() ? text_response(200, "ok") : text_response(503, why_unhealthy);
 }
 
 HttpResponse get_status(const Endpoints& endpoints, const HttpRequest& /*request*/) {

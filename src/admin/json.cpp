@@ -199,7 +199,7 @@ std::string status_json(const Snapshot& snapshot) {
   Json json = Writer::write(shown);
   json["clusters"] = std::move(clusters);
   json["version"] = GYRE_VERSION;
-  json["healthy"] = snapshot.illness().empty();
+  json["healthy"] = snapshot.why_unhealthy().empty();
   return dump(json);
 }
 

@@ -24,7 +24,7 @@ bool has_server_up(const ClusterStatus& cluster) {
 
 }  // namespace
 
-std::string Snapshot::illness() const {
+std::string Snapshot::why_unhealthy() const {
   if (stopping) {
     return "shutting down";
   }

@@ -51,7 +51,7 @@ struct Snapshot {
   bool stopping = false;
 
   /// Why a load balancer should send clients elsewhere; empty if it should not.
-  [[nodiscard]] std::string illness() const;
+  [[nodiscard]] std::string why_unhealthy() const;
 };
 
 /// Gathers what the admin port reports. The pools must outlive it.

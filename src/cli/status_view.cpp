@@ -123,8 +123,8 @@ std::string format_cluster_heading(const ClusterStatus& cluster) {
 }
 
 std::string format_status(const admin::Snapshot& snapshot) {
-  const std::string illness = snapshot.illness();
-  std::string text = fmt::format("{}, up {}\n", illness.empty() ? "serving" : illness,
+  const std::string why_unhealthy = snapshot.why_unhealthy();
+  std::string text = fmt::format("{}, up {}\n", why_unhealthy.empty() ? "serving" : why_unhealthy,
                                  config::format_duration(snapshot.uptime));
   if (!snapshot.reloads.error.empty()) {
     text += "reload refused, the old clusters stay: " + printable(snapshot.reloads.error) + "\n";

@@ -5,7 +5,8 @@
 /**
  * @typedef {{address: string, name: string, state: string, current: number, target: number,
  *   ramp_ms: number, share: number, handing_over: boolean, journal_keys: number,
- *   needs_flush: boolean, error: string, caveat: string}} Server
+ *   needs_flush: boolean, error: string, caveat: string, same_as: string,
+ *   clock_offset_s: number}} Server
  * @typedef {{name: string, pool: string, priority: number, zone: string, scheme: string,
  *   replicas: number, servers: Server[]}} Cluster
  * @typedef {{key: string, rate: number}} HotKey
@@ -151,7 +152,14 @@ function serverRow(server, index) {
     server.current !== server.target && rampNote(server),
     server.error && html('p', 'note bad', server.error),
     server.journal_keys > 0 &&
-      html('p', 'note quiet', `${compact(server.journal_keys)} keys in its journal`),
+      html('p', 'note quiet', `${compact(server.journal_keys)} missed writes to make up for`),
+    server.same_as && html('p', 'note quiet', `the same memcached as ${server.same_as}`),
+    server.clock_offset_s !== 0 &&
+      html(
+        'p',
+        'note warn',
+        `its clock is ${duration(Math.abs(server.clock_offset_s))} ${server.clock_offset_s < 0 ? 'behind' : 'ahead'}`,
+      ),
     server.needs_flush && html('p', 'note warn', 'will be flushed before it returns'),
     server.handing_over && html('p', 'note quiet', 'handing over keys'),
   )

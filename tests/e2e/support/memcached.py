@@ -87,7 +87,7 @@ class Memcached:
             return connection.ask(command)
 
     def fill(self, size):
-        """Stores values of this size until a server that was started with -M has room for no more."""
+        """Stores values of this size until a server started with -M has room for no more."""
         with self.connect(timeout=60) as connection:
             for batch in range(2000):
                 connection.send(b"".join(b"set fill%d-%d 0 0 %d noreply\r\n%s\r\n" % (
