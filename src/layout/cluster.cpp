@@ -57,6 +57,7 @@ Result<Cluster::Member*> Cluster::add_member(const std::string& address, const S
   Member& member = members_.emplace_back();
   member.id = *id;
   member.address = address;
+  member.security = security_;
   // Keys would go to a server that may not exist, so it joins the ring once it has answered.
   if (scope.used && scope.ejection.ejects() && others_serve && !scope.addresses[*id].up()) {
     member.absent_since = scope.now;
@@ -79,6 +80,7 @@ Result<void> Cluster::set_capacity(const Server& server, Duration ramp, const Sc
     member = *added;
   }
   const Member before = *member;
+  member->security = server.capacity > 0 ? security_ : member->security;
   if (!server.name.empty() && server.name != member->name) {
     for (Member& other : members_) {
       if (&other != member && other.identity() == server.name) {
@@ -94,7 +96,15 @@ Result<void> Cluster::set_capacity(const Server& server, Duration ramp, const Sc
   return {};
 }
 
-Result<void> Cluster::reconfigure(ClusterOptions options, const Scope& scope) {
+Result<void> Cluster::reconfigure(ClusterOptions options, std::shared_ptr<const Security> security,
+                                  const Scope& scope) {
+  security_ = std::move(security);
+  // A server that leaves with this very change keeps its settings, or it could hand nothing over.
+  if (options.tls != options_.tls || options.credentials != options_.credentials) {
+    for (Member& member : members_) {
+      member.security = member.ramp.target() == 0 ? security_ : member.security;
+    }
+  }
   const std::vector<Server> servers = std::exchange(options.servers, {});
   changed_ = changed_ || options.placement != options_.placement || options.name != options_.name;
   options_ = std::move(options);
@@ -156,6 +166,7 @@ Result<void> Cluster::set_members(const std::vector<Server>& servers, const Scop
     }
     if (server != nullptr) {
       member.name = server->name;
+      member.security = security_;
       if (const auto earlier = by_identity.find(member.identity());
           earlier != by_identity.end() && earlier->second.id != member.id) {
         take_over(member, earlier->second.ramp);

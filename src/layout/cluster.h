@@ -33,6 +33,7 @@ class Cluster {
     std::string address;
     std::string name;
     Ramp ramp;
+    std::shared_ptr<const Security> security;
     /// Out of the ring: ejected, or new and not yet reached.
     std::optional<TimePoint> absent_since;
     bool joining = false;
@@ -64,7 +65,8 @@ class Cluster {
 
   Result<void> set_capacity(const Server& server, Duration ramp, const Scope& scope);
   /// Takes on the options, and makes their servers the targets.
-  Result<void> reconfigure(ClusterOptions options, const Scope& scope);
+  Result<void> reconfigure(ClusterOptions options, std::shared_ptr<const Security> security,
+                           const Scope& scope);
   /// Fails if the ramps under way would end in a ring that cannot be built.
   [[nodiscard]] Result<void> check_targets() const;
 
@@ -82,9 +84,6 @@ class Cluster {
   /// Of where this layout puts keys.
   [[nodiscard]] std::uint64_t fingerprint() const;
 
-  /// Given to its servers' endpoints.
-  std::shared_ptr<const Security> security;
-
  private:
   [[nodiscard]] Member* find(const Server& server);
   [[nodiscard]] Result<Member*> add_member(const std::string& address, const Scope& scope);
@@ -96,6 +95,7 @@ class Cluster {
                                         const EjectionPolicy& policy) const;
 
   ClusterOptions options_;
+  std::shared_ptr<const Security> security_;
   std::vector<Member> members_;
   std::shared_ptr<const ClusterLayout> layout_;
   /// By server id: still read for keys that it has lost.

@@ -62,8 +62,7 @@ Result<void> Fleet::configure(Cluster& cluster, ClusterOptions options, TimePoin
   if (!security) {
     return security.error();
   }
-  cluster.security = *security;
-  if (Result<void> done = cluster.reconfigure(std::move(options), scope(now)); !done) {
+  if (Result<void> done = cluster.reconfigure(std::move(options), *security, scope(now)); !done) {
     return done;
   }
   return cluster.check_targets();
@@ -234,7 +233,10 @@ void Fleet::publish(const History::Effects& effects, TimePoint now) {
   for (Cluster& cluster : clusters_) {
     for (const Cluster::Member& member : cluster.members()) {
       Endpoint& endpoint = addresses_[member.id].endpoint;
-      endpoint.security = cluster.security;
+      if (!kept[member.id] || member.ramp.target() > 0) {
+        endpoint.security = member.security;
+        endpoint.leaving = member.ramp.target() == 0;
+      }
       endpoint.last_gain = effects.gained[member.id] ? epoch_ : endpoint.last_gain;
     }
     cluster.announce(events_);

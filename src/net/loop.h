@@ -93,6 +93,7 @@ class Timer {
 
   /// Replaces any earlier time.
   void set(Duration delay);
+  [[nodiscard]] bool is_set() const { return timer_.active != 0; }
   void cancel() { ev_timer_stop(loop_.events(), &timer_); }
 
  private:

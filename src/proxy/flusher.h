@@ -19,6 +19,9 @@ class Flusher {
   /// `done` runs on the first worker, once the flush has been done or scheduled.
   void flush(std::int32_t expiry, std::function<void(Outcome)> done);
 
+  /// Whether a flush with a delay is waiting. For the first worker.
+  [[nodiscard]] bool waiting() const { return timer_.is_set(); }
+
  private:
   /// With `trial`, each worker only says whether a flush could work.
   void broadcast(bool trial, std::function<void(Outcome)> done);

@@ -117,7 +117,14 @@ std::size_t Proxy::stop(std::chrono::milliseconds grace) {
   }
   // A last turn on each worker, so that none is still inside a session's destructor.
   impl_->for_each_session([](Session&) {});
-  first.pin_and_run([&] { impl_->flusher.reset(); });
+  first.pin_and_run([&] {
+    if (impl_->flusher->waiting()) {
+      impl_->shared.warn(Shared::Topic::flush,
+                         "a flush_all with a delay was still waiting, and will not happen; send it "
+                         "again through another gyre");
+    }
+    impl_->flusher.reset();
+  });
   return owed;
 }
 

@@ -20,7 +20,7 @@ class Flusher;
 
 /// What all of a proxy's workers share.
 struct Shared {
-  enum class Topic : std::uint8_t { binary, full, descriptors, memory, tls, login, count };
+  enum class Topic : std::uint8_t { binary, full, descriptors, memory, tls, login, flush, count };
 
   Shared(Engine& its_engine, Options its_options, Warn its_warn)
       : engine(its_engine), options(std::move(its_options)), warn_(std::move(its_warn)) {}

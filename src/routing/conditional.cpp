@@ -34,6 +34,8 @@ Backend* choose_authority(const std::vector<Holder>& holders) {
   return last_resort;
 }
 
+bool is_add(const Step& step) { return step.kind == Kind::add; }
+
 /// For a command that must not be done twice.
 bool may_have_been_done(const Step& step) {
   return step.sent && step.effects().if_missed == IfMissed::never_twice &&
@@ -63,16 +65,13 @@ void Conditional::start(std::string_view key) {
     return;
   }
   decider_ = Version::of(*authority, 0);
-  context_.stamps.mark(first.hash);
   since_ = context_.stamps.now();
   batch_.take();
 
   // A get needs no look: an old item is hidden when it comes back.
-  const bool adds = batch_.any([](const Step& step) { return step.kind == Kind::add; });
+  const bool adds = batch_.any(is_add);
   const bool only_gets = !batch_.any([](const Step& step) { return !step.is_get(); });
-  if (holders.size() == 1 && authority->may_act_unseen(key)) {
-    decide({});
-  } else if (adds || !(only_gets || authority->may_act_unseen(key))) {
+  if (authority->may_act_unseen(key) ? adds && holders.size() > 1 : !only_gets) {
     look(adds);
   } else {
     decide({});
@@ -118,7 +117,7 @@ void Conditional::look(bool ask_others, bool asked_twice) {
   looking.holders.insert(looking.holders.begin(), {decider_.server});
   const std::vector<Holder>& holders = state_.emplace<Looking>(std::move(looking)).holders;
   // An add that fails keeps the item from being evicted, and one that is found is not sent.
-  const bool adds = batch_.any([](const Step& step) { return step.kind == Kind::add; });
+  const bool adds = batch_.any(is_add);
   for (std::uint32_t i = 0; i < holders.size(); ++i) {
     if (i == 0 || holders[i].server->worth_asking()) {
       send(*holders[i].server, {.asks = adds ? std::uint16_t{0} : ask::no_bump, .key = key_}, i);
@@ -140,16 +139,14 @@ void Conditional::conclude(Looking& looking) {
   const auto has_item = std::find_if(holders.begin(), holders.end(),
                                      [](const Holder& one) { return one.outcome == Outcome::ok; });
   if (has_item == holders.begin()) {
-    for (const Holder& holder : holders) {
-      if (holder.outcome == Outcome::miss && !holder.former) {
-        holder.server->want_refill(key_);
-      }
-    }
     decide({Presence::present, has_item->cas});
     return;
   }
   if (has_item != holders.end()) {
-    fetch(*has_item->server);
+    // Those who wait for a lock need no copy of it. Made while another process's delete is on its
+    // way, one would bring the lock back.
+    const bool only_adds = !batch_.any([](const Step& step) { return !is_add(step); });
+    only_adds ? decide_at(Version::of(*has_item->server, has_item->cas)) : fetch(*has_item->server);
     return;
   }
   Found found{Presence::absent};
@@ -292,6 +289,10 @@ void Conditional::send_step(std::uint32_t index, const Deciding& deciding) {
       !(command.extends() && command.compare) && context_.settings.safeguards.keep_refused_items) {
     command.asks |= ask::keep_item;
   }
+  // No read that is under way may copy what it has found, once this can have changed it.
+  if (!command.only_reads()) {
+    context_.stamps.mark(step.request->hash);
+  }
   step.ttl = command.ttl;
   step.sent = true;
   send(server, command, index);
@@ -362,7 +363,8 @@ void Conditional::complete_replies(const Deciding& deciding) {
     }
     const Command& asked = step.request->command;
     Reply& reply = *step.reply;
-    if (asked.verb == Verb::store && asked.asks_for(ask::cas) && reply.ok() && reply.cas == 0) {
+    if (asked.verb == Verb::store && asked.asks_for(ask::cas) && reply.ok() && reply.cas == 0 &&
+        decider_.server->connection().identity().facts().cas_enabled) {
       // If another write has come between, the caller gets a token that matches nothing.
       reply.cas = was_left_by(asked, *deciding.result) ? deciding.result->cas : no_such_cas >> 12U;
     }
@@ -393,6 +395,7 @@ void Conditional::copy(const Deciding& decided) {
     command =
         copier_.copy_of(key_, {*decided.result, *decider_.server, decided.asked_at}, life_is_new);
     copying.source = command ? std::optional(decider_) : std::nullopt;
+    copying.stored_by = command && !life_is_new ? latest_arrival(*command, context_.now) : never;
   }
   // A flush has come behind the batch on every connection, and would not remove a copy.
   if (context_.stamps.flushed_since(since_) && copying.source) {
@@ -416,8 +419,13 @@ void Conditional::copy(const Deciding& decided) {
 }
 
 void Conditional::record(Copying& copying, std::uint32_t tag, const Reply& reply) {
-  copying.others[tag].outcome = reply.outcome;
-  copying.others[tag].cas = reply.cas;
+  Holder& holder = copying.others[tag];
+  holder.outcome = reply.outcome;
+  holder.cas = reply.cas;
+  if (reply.ok() && !holder.former && context_.now > copying.stored_by) {
+    holder.server->discard(key_, reply.cas);
+    holder.server->want_refill(key_);
+  }
 }
 
 void Conditional::conclude(Copying& copying) {

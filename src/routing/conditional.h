@@ -83,6 +83,7 @@ class Conditional final : Waiter {
     std::vector<Holder> others;
     /// Empty unless they were sent the value.
     std::optional<Version> source{};
+    TimePoint stored_by = never;
   };
   /// Asks whether the deciding server's copy, whose state is unknown, can be spared.
   struct Recovering {
@@ -113,7 +114,7 @@ class Conditional final : Waiter {
   void complete_replies(const Deciding& deciding);
 
   void copy(const Deciding& decided);
-  static void record(Copying& copying, std::uint32_t tag, const Reply& reply);
+  void record(Copying& copying, std::uint32_t tag, const Reply& reply);
   void conclude(Copying& copying);
 
   void recover(const Deciding& decided);

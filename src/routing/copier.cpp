@@ -53,6 +53,7 @@ bool Copier::add_copy(std::string_view key, const Original& original, Backend& t
   copy.source.note(original.item, original.asked_at);
   copy.target = &target;
   copy.waiter = waiter;
+  copy.stored_by = latest_arrival(*add, context_.now);
   add->key = copy.key;
   add->mode = Mode::add;
   target.send(*add, copy);
@@ -60,7 +61,10 @@ bool Copier::add_copy(std::string_view key, const Original& original, Backend& t
 }
 
 void Copier::Copy::on_reply(std::uint32_t /*tag*/, const Reply& reply) {
-  if (reply.ok()) {
+  const bool too_late = reply.ok() && owner.context_.now > stored_by;
+  if (too_late) {
+    target->discard(key, reply.cas);
+  } else if (reply.ok()) {
     owner.context_.meter.repairs.add();
     owner.checker_.check_later(key, source, Version::of(*target, reply.cas));
   } else if (reply.outcome == Outcome::lost) {
@@ -70,7 +74,7 @@ void Copier::Copy::on_reply(std::uint32_t /*tag*/, const Reply& reply) {
   Waiter* const told = waiter;
   owner.pool_.give_back(*this);
   if (told != nullptr) {
-    told->on_reply(0, reply);
+    told->on_reply(0, too_late ? Reply{.outcome = Outcome::timeout} : reply);
   }
 }
 

@@ -18,6 +18,11 @@ inline constexpr std::uint16_t asks_for_copy = ask::value | ask::ttl;
 /// ago; empty if that leaves it no time.
 [[nodiscard]] std::optional<std::int32_t> life_of_copy(std::int64_t seconds_left, Duration age);
 
+/// A copy's life starts when it arrives. If its reply comes after this time, it must be deleted.
+[[nodiscard]] inline TimePoint latest_arrival(const Command& copy, TimePoint sent_at) {
+  return copy.ttl == 0 ? never : sent_at + std::chrono::milliseconds(500);
+}
+
 /// Copies items from one holder of a key to another.
 class Copier {
  public:
@@ -54,6 +59,7 @@ class Copier {
     Version source{};
     Backend* target = nullptr;
     Waiter* waiter = nullptr;
+    TimePoint stored_by = never;
   };
 
   Context& context_;

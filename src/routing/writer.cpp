@@ -34,6 +34,12 @@ void Writer::Write::send_flush() {
     result_.reset(possible ? Outcome::ok : Outcome::cannot_flush);
     return;
   }
+  // One that fails must not be owed to every server.
+  if (std::none_of(holders_.begin(), holders_.end(), [](const Holder& holder) {
+        return holder.server->write_access() == Access::ready;
+      })) {
+    return;
+  }
   context_.stamps.mark_all();
   for (std::uint32_t i = 0; i < holders_.size(); ++i) {
     if (Backend& server = *holders_[i].server; server.write_access() == Access::ready) {
@@ -133,10 +139,12 @@ void Writer::Write::conclude() {
 }
 
 void Writer::Write::follow_up_touch() {
+  // A stale item has no copies, and reading it for one would change its CAS.
+  const bool copyable = state_.source && !holders_[*state_.source].server->leases_in_use();
   for (const Holder& holder : holders_) {
     if (!holder.answered()) {
       holder.server->skip_write(key_.view());
-    } else if (holder.outcome == Outcome::miss && !holder.former && result_->ok()) {
+    } else if (holder.outcome == Outcome::miss && !holder.former && copyable) {
       holder.server->want_refill(key_.view());
     }
   }

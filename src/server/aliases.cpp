@@ -19,9 +19,12 @@ std::optional<Epoch> Aliases::held_since(std::string_view key) const {
 }
 
 const Endpoint& Aliases::endpoint_to_dial() const {
-  const auto open = std::find_if(followers_.begin(), followers_.end(),
-                                 [](const Backend* one) { return one->connection().is_open(); });
-  const bool borrows = self_.connection().health().failures() % 2 == 1 && open != followers_.end();
+  const bool leaving = self_.endpoint().leaving;
+  const auto open = std::find_if(followers_.begin(), followers_.end(), [&](const Backend* one) {
+    return one->connection().greeted() && !(leaving && one->endpoint().leaving);
+  });
+  const bool borrows =
+      (leaving || self_.connection().health().failures() % 2 == 1) && open != followers_.end();
   return borrows ? (*open)->endpoint() : self_.endpoint();
 }
 
@@ -78,6 +81,10 @@ void Aliases::join(Backend& leader) {
     on_missed(own.take_any_journaled());
   }
   self_.refills().clear();
+  // The new address may be the one with TLS.
+  if (leader.endpoint().leaving && !self_.endpoint().leaving) {
+    leader.connection().reconnect();
+  }
   leader.on_work_owed();
 }
 

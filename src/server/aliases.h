@@ -30,7 +30,8 @@ class Aliases {
 
   /// Since when the memcached has been getting every write for the key, under any address.
   [[nodiscard]] std::optional<Epoch> held_since(std::string_view key) const;
-  /// Its own or, every other time that this fails, a follower's that works.
+  /// Its own, or that of a follower which works: if its own is leaving, or every other time that
+  /// its own fails.
   [[nodiscard]] const Endpoint& endpoint_to_dial() const;
   /// Differs from server to server and from run to run, but is the same in every gyre process.
   [[nodiscard]] std::uint64_t salt() const { return salt_; }

@@ -71,6 +71,8 @@ class Backend final : Connection::Owner {
   /// For a key taken from `refills`. `postponed`: a holder that may have it is away.
   void on_refill_ended(std::string_view key, bool postponed);
 
+  /// Whether it has shown a stale item, whose lease any `mg` would take.
+  [[nodiscard]] bool leases_in_use() const { return leases_in_use_; }
   /// Whether a write that timed out may still replace the key's value.
   [[nodiscard]] bool expects_late_store(std::string_view key) const;
   /// Whether a command may act on the key's item unseen, on a connection that has just worked.
@@ -148,7 +150,6 @@ class Backend final : Connection::Owner {
   Environment& environment_;
   Group& group_;
   Aliases aliases_;
-  /// It has shown a stale item, whose lease any `mg` would take.
   bool leases_in_use_ = false;
   /// The delete whose reply comes next has met an item that was not believed.
   bool deleted_item_was_old_ = false;

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support import cluster_toml, wait_for
+from support import cluster_toml
 
 QUICK = 'timeout = "500ms"\ndeadline = "20s"\neject_after = "never"\nshutdown_grace = "200ms"\n'
 PATIENT = 'timeout = "5s"\n'
@@ -103,11 +103,25 @@ def test_a_lease_that_another_client_offers_is_not_used_up_by_a_plain_read(fleet
         assert [client.ask(f"mg {key}") for _ in range(2)] == [b"HD X W", b"HD Z X"]
 
 
-def test_a_contended_lock_is_copied_to_an_owner_that_has_lost_it(fleet, serve):
-    authority, other = servers = fleet(2)
+def test_waiting_for_a_lock_does_not_bring_it_back_while_it_is_being_released(fleet, serve):
+    authority, *others = servers = fleet(3)
     proxy = serve(PATIENT + cluster_toml(servers))
     client, key = proxy.connect(), proxy.key_of(authority)
     client.set(key, "held")
-    other.ask(f"delete {key}")
-    assert client.ask(f"add {key} 0 0 1\r\nx") == b"NOT_STORED"
-    assert wait_for(lambda: other.get(key), "the copy") == b"held"
+    # The test is another proxy, whose delete reaches the owners one at a time.
+    for server in (authority, *others):
+        for _ in range(2):
+            assert client.ask(f"add {key} 0 0 1\r\nx") == b"NOT_STORED"
+        assert server.ask(f"delete {key}") == b"DELETED"
+    assert client.ask(f"add {key} 0 0 1\r\nx") == b"STORED"
+
+
+def test_a_token_of_a_stale_item_outlasts_a_touch_and_a_refused_add(fleet, serve):
+    client = serve(PATIENT + cluster_toml(fleet(3))).connect()
+    client.set("key", "1")
+    assert client.ask("md key I") == b"HD"
+    token = client.ask("gets key").split()[4].decode()
+    assert (client.line(), client.line()) == (b"1", b"END")
+    assert client.ask("touch key 500") == b"TOUCHED"
+    assert client.ask("add key 0 0 1\r\nx") == b"NOT_STORED"
+    assert client.ask(f"cas key 0 0 1 {token}\r\n2") == b"STORED"

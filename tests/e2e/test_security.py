@@ -5,7 +5,7 @@ import ssl
 
 import pytest
 
-from support import Traffic, cluster_toml, wait_for
+from support import Traffic, cluster_toml, free_address, wait_for
 
 PATIENT = 'timeout = "5s"\neject_after = "never"\n'
 PASSWORD = "correct-horse-battery"
@@ -147,3 +147,20 @@ def test_a_reload_that_adds_a_password_costs_no_request_and_no_hit(memcached, se
     # One is the test's own.
     assert int(server.stats()["total_connections"]) == before + 2
     assert traffic.misses == 0
+
+
+def test_a_reload_that_moves_to_the_tls_port_keeps_the_items(memcached, relay, serve, pki):
+    plain = free_address()
+    server = memcached("-l", f"notls:{plain}", "-Z", "-o",
+                       f"ssl_chain_cert={pki}/server.pem,ssl_key={pki}/server.key")
+    way = relay(plain)
+    proxy = serve(PATIENT + cluster_toml([f"{way} 100 a"]))
+    client = proxy.connect()
+    client.set("lock", "held")
+    sent = way.record()
+    proxy.reload(PATIENT + cluster_toml([f"{server} 100 a"])
+                 + table("cluster.tls", ca_file=pki / "ca.pem", server_name="cache.test"))
+    assert client.set("key", "secret") == b"STORED"
+    assert client.ask("add lock 0 0 1\r\nx") == b"NOT_STORED"
+    assert client.get("key") == b"secret"
+    assert b"secret" not in sent and b"lock" not in sent

@@ -61,3 +61,11 @@ def test_a_server_whose_old_items_only_a_fence_hides_is_named(fleet, serve):
     proxy.stop()
     assert f"error {stays} may hold old values from before a resize" in proxy.log
     assert f"error {leaves}" not in proxy.log
+
+
+def test_a_flush_that_is_still_waiting_is_named(memcached, serve):
+    proxy = serve(cluster_toml([memcached()]))
+    with proxy.connect() as client:
+        assert client.ask("flush_all 1000") == b"OK"
+    proxy.stop()
+    assert "a flush_all with a delay was still waiting" in proxy.log

@@ -75,6 +75,30 @@ TEST_F(CopyCheck, AWriteOfTheSameValueIsKept) {
   EXPECT_EQ(after_the_check(), "value, value");
 }
 
+TEST_F(CopyCheck, ClientsThatPollForALockDoNotKeepItsCopiesAlive) {
+  hosts[1]->server.items.clear();
+  int refused = 0;
+  while (!process->ask({.verb = Verb::store, .mode = Mode::add, .key = key}).reply.ok()) {
+    ASSERT_LT(++refused, 5000);
+  }
+  EXPECT_EQ(after_the_check(), ", ");
+}
+
+using SlowCopies = Scene;
+
+TEST_F(SlowCopies, DoNotLengthenALifeEvenWithinTheTimeOut) {
+  options.timeout = 5s;
+  start(2, 2);
+  const std::string key = key_of(0);
+  ASSERT_TRUE(process->ask({.verb = Verb::store, .key = key, .value = "0", .ttl = 6}).reply.ok());
+  hosts[1]->stall();
+  clock.after(4s, [&] { hosts[1]->resume(); });
+  ASSERT_TRUE(
+      process->ask({.verb = Verb::arithmetic, .mode = Mode::increment, .key = key}).reply.ok());
+  clock.run_for(2010ms);
+  EXPECT_EQ(get(key), "miss");
+}
+
 using Refills = Scene;
 
 TEST_F(Refills, AServerThatReturnsWhileTheOtherIsAwayIsRefilledWhenThatOneDoes) {

@@ -113,6 +113,17 @@ TEST_F(TwoClusters, ADeleteSucceedsIfAnyOwnerHeldTheKey) {
   EXPECT_EQ(process->ask({.verb = Verb::remove, .key = "key"}).reply.outcome, Outcome::miss);
 }
 
+TEST_F(Failover, AFlushThatReachesNoServerFailsAndIsNotOwed) {
+  start(1, 1);
+  set("key", "value");
+  hosts[0]->stop();
+  clock.run_for(1s);
+  EXPECT_FALSE(process->ask({.verb = Verb::flush}).reply.decided());
+  hosts[0]->start(true);
+  clock.run_for(20s);
+  EXPECT_EQ(get("key"), "value");
+}
+
 TEST_F(Failover, EveryCallEndsByItsDeadline) {
   options.deadline = 100ms;
   start(3, 3);
