@@ -34,6 +34,7 @@ void Reader::Read::start(Request& request) {
   state_.hash = request.hash;
   state_.since = context_.stamps.now();
   state_.started = context_.now;
+  state_.epoch = context_.topology->epoch;
   request.progress.handler = this;
   key_.assign(request.command.key);
   attempts_.clear();
@@ -83,7 +84,7 @@ void Reader::Read::advance() {
         if (!state_.missed) {
           ask_last_resort();
         }
-        if (state_.outstanding == 0 && !try_again_after_a_write()) {
+        if (state_.outstanding == 0 && !try_again_after_a_change()) {
           finish({.outcome = state_.missed ? Outcome::miss : Outcome::unavailable});
         }
         return;
@@ -91,11 +92,13 @@ void Reader::Read::advance() {
   }
 }
 
-// A write moves the value from holder to holder, and a read that asks them in turn can pass it by.
-bool Reader::Read::try_again_after_a_write() {
+// A write moves the value from holder to holder, and a resize changes their turns. Either way, a
+// read that asks one after another can pass the value by.
+bool Reader::Read::try_again_after_a_change() {
   Request::Progress& progress = state_.request->progress;
   if (!state_.missed || progress.attempts == max_repeats ||
-      !context_.stamps.written_since(state_.hash, state_.since) ||
+      (!context_.stamps.written_since(state_.hash, state_.since) &&
+       context_.topology->epoch == state_.epoch) ||
       !context_.settings.safeguards.read_again_after_writes) {
     return false;
   }

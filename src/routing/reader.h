@@ -67,6 +67,7 @@ class Reader {
       std::uint64_t hash = 0;
       WriteStamps::Stamp since = 0;
       TimePoint started{};
+      layout::Epoch epoch = 0;
       std::uint32_t cluster = 0;
       std::uint32_t outstanding = 0;
       Stage stage = Stage::first;
@@ -80,7 +81,7 @@ class Reader {
     Outcome abandon(Request& request) override;
 
     void advance();
-    [[nodiscard]] bool try_again_after_a_write();
+    [[nodiscard]] bool try_again_after_a_change();
     void ask_owners(const layout::ClusterLayout& layout, bool first_only);
     void ask_formers(const layout::ClusterLayout& layout);
     void ask_last_resort();

@@ -10,8 +10,11 @@ void Refill::start(std::string_view key, Backend& target) {
   context_.list_holders(key, job_.holders);
   if (std::erase_if(job_.holders, [&](const Holder& one) { return one.server == &target; }) == 0) {
     end(false);
+  } else if (target.access() == Access::none) {
+    end(true);
   } else {
-    ask_next();
+    // A copy that is refused for memory would delete an item that is there.
+    target.send({.asks = ask::no_bump, .key = key}, *this);
   }
 }
 
@@ -28,20 +31,22 @@ void Refill::ask_next() {
 }
 
 void Refill::on_reply(std::uint32_t /*tag*/, const Reply& reply) {
-  if (job_.storing) {
-    end(reply.outcome == Outcome::not_sent);
+  if (job_.stage == Stage::looking && reply.outcome == Outcome::miss) {
+    job_.stage = Stage::fetching;
+    ask_next();
+  } else if (job_.stage != Stage::fetching) {
+    end(reply.link_failed());
   } else if (context_.stamps.flushed_since(job_.since)) {
     end(false);
   } else if (!reply.ok()) {
     job_.incomplete = job_.incomplete || reply.link_failed();
     ++job_.next;
     ask_next();
+  } else if (copier_.add_copy(job_.key, {reply, *job_.holders[job_.next].server, job_.asked_at},
+                              *job_.target, this)) {
+    job_.stage = Stage::storing;
   } else {
-    job_.storing = copier_.add_copy(
-        job_.key, {reply, *job_.holders[job_.next].server, job_.asked_at}, *job_.target, this);
-    if (!job_.storing) {
-      end(job_.target->write_access() == Access::none);
-    }
+    end(job_.target->write_access() == Access::none);
   }
   if (!busy()) {
     on_done_();

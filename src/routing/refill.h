@@ -11,7 +11,7 @@
 
 namespace gyre::routing {
 
-/// Copies one key to a server that lacks it, from the first other holder that has it. It has the
+/// Copies one key to a server, if it lacks it, from the first other holder that has it. It has the
 /// key's turn, so no request for the key starts meanwhile.
 class Refill final : Waiter {
  public:
@@ -24,6 +24,8 @@ class Refill final : Waiter {
   [[nodiscard]] bool busy() const { return job_.target != nullptr; }
 
  private:
+  enum class Stage : std::uint8_t { looking, fetching, storing };
+
   struct Job {
     std::string_view key{};
     Backend* target = nullptr;
@@ -32,7 +34,7 @@ class Refill final : Waiter {
     std::size_t next = 0;
     WriteStamps::Stamp since = 0;
     TimePoint asked_at{};
-    bool storing = false;
+    Stage stage = Stage::looking;
     /// A server that it needed did not answer.
     bool incomplete = false;
   };

@@ -80,6 +80,7 @@ void Writer::Write::send_to_holders() {
       if (effects_of(state_.kind).if_missed == IfMissed::journal) {
         server.skip_write(command.key);
       }
+      holders_[i].outcome = Outcome::unavailable;
       if (state_.retried) {
         server.connection().hurry();
       }
@@ -88,9 +89,12 @@ void Writer::Write::send_to_holders() {
 }
 
 void Writer::Write::on_reply(std::uint32_t tag, const Reply& reply) {
-  holders_[tag].outcome = reply.outcome;
+  holders_[tag].outcome = reply.decided() ? reply.outcome : Outcome::unavailable;
   if (!reply.link_failed()) {
     record(tag, reply);
+  }
+  if (effects_of(state_.kind).if_missed == IfMissed::journal_if_done && result_->decided()) {
+    journal_missed();
   }
   if (--state_.outstanding == 0) {
     conclude();
@@ -128,8 +132,8 @@ void Writer::Write::conclude() {
       return;
     }
   }
-  if (effects_of(state_.kind).if_missed == IfMissed::journal_if_done && result_->decided()) {
-    follow_up_touch();
+  if (state_.kind == Kind::touch && state_.source) {
+    refill_after_touch();
   }
   if (state_.request != nullptr) {
     context_.finish(*std::exchange(state_.request, nullptr), *result_);
@@ -138,13 +142,25 @@ void Writer::Write::conclude() {
   owner_.pool_.give_back(*this);
 }
 
-void Writer::Write::follow_up_touch() {
-  // A stale item has no copies, and reading it for one would change its CAS.
-  const bool copyable = state_.source && !holders_[*state_.source].server->leases_in_use();
-  for (const Holder& holder : holders_) {
-    if (!holder.answered()) {
+// As soon as any holder has answered, and not at the end: meanwhile an item with the old expiry
+// could be read and copied.
+void Writer::Write::journal_missed() {
+  for (Holder& holder : holders_) {
+    if (holder.outcome == Outcome::unavailable) {
+      holder.outcome = Outcome::lost;
       holder.server->skip_write(key_.view());
-    } else if (holder.outcome == Outcome::miss && !holder.former && copyable) {
+      context_.stamps.mark(hash_key(key_.view()));
+    }
+  }
+}
+
+void Writer::Write::refill_after_touch() {
+  // A stale item has no copies, and reading it for one would change its CAS.
+  if (holders_[*state_.source].server->leases_in_use()) {
+    return;
+  }
+  for (const Holder& holder : holders_) {
+    if (holder.outcome == Outcome::miss && !holder.former) {
       holder.server->want_refill(key_.view());
     }
   }

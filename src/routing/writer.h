@@ -47,7 +47,8 @@ class Writer {
     void send_to_holders();
     void record(std::uint32_t holder, const Reply& reply);
     void conclude();
-    void follow_up_touch();
+    void journal_missed();
+    void refill_after_touch();
 
     Writer& owner_;
     Context& context_;
