@@ -55,6 +55,13 @@ std::pair<LogLevel, const char*> meaning_of(Event::Kind kind) {
   return {LogLevel::warning, ""};
 }
 
+const char* consequence_of(Event::Kind kind) {
+  if (kind == Event::Kind::disconnected) {
+    return "; gyre skips it, and keeps trying to reach it";
+  }
+  return kind == Event::Kind::ejected ? "; other servers take its keys until it is back" : "";
+}
+
 }  // namespace
 
 void set_log_level(LogLevel level) { logger().set_level(spdlog_level(level)); }
@@ -67,7 +74,7 @@ void log(LogLevel level, std::string_view line) {
 void log_event(const Event& event) {
   const auto [level, verb] = meaning_of(event.kind);
   log(level, event.cluster + (event.address.empty() ? "" : " " + event.address) + verb +
-                 (event.detail.empty() ? "" : ": " + event.detail));
+                 (event.detail.empty() ? "" : ": " + event.detail) + consequence_of(event.kind));
 }
 
 }  // namespace gyre::cli

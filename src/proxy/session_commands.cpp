@@ -130,7 +130,7 @@ void Session::answer(std::string_view text) {
   }
   std::unique_ptr<Slot> slot = shard_.take_slot();
   slot->manner.dialect = protocol::Manner::Dialect::meta;
-  slot->charge = 0;
+  slot->begin({});
   slot->bytes.append(text);
   order_.push({std::move(slot), 0, State::done, false});
 }
@@ -140,12 +140,10 @@ void Session::take_request(const protocol::ClientCommand& parsed, std::unique_pt
     return;
   }
   Command& command = slot->command = parsed.command;
-  slot->session = this;
   slot->manner = parsed.manner;
-  slot->refusal.reset();
-  slot->charge = 0;
-  slot->may_drop = command.verb == Verb::get;
-  slot->serial = first_serial_ + order_.size();
+  slot->begin({.session = this,
+               .serial = first_serial_ + order_.size(),
+               .may_drop = parsed.command.verb == Verb::get});
   // Before the copy: reading bytes that have only just been copied stalls the processor.
   slot->hash = hash_key(parsed.command.key);
   if (command.key.data() != slot->key.view().data()) {

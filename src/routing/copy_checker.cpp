@@ -10,7 +10,7 @@ enum Tag : std::uint32_t { source_tag, copy_tag };
 
 CopyChecker::Check& CopyChecker::begin(std::string_view key, Version source,
                                        std::span<const Version> copies) {
-  Check& check = pool_.take(*this);
+  Check& check = pool_.take_anew(*this);
   check.key = key;
   check.source = source;
   check.copies.assign(copies.begin(), copies.end());
@@ -93,7 +93,9 @@ void CopyChecker::on_compared(Check& check, Comparing compared) {
 
 void CopyChecker::delete_copies(Check& check) {
   for (const Version& copy : check.copies) {
-    copy.server->discard(check.key, copy.cas);
+    if (!copy.outdated()) {
+      copy.server->discard(check.key, copy.cas);
+    }
   }
   pool_.give_back(check);
 }
@@ -119,7 +121,7 @@ void CopyChecker::Check::on_reply(std::uint32_t tag, const Reply& reply) {
   comparing.failed = comparing.failed || !reply.decided();
   if (reply.ok() && tag == source_tag) {
     comparing.source_hash = hash_key(reply.value);
-  } else if (reply.ok() && reply.cas == copies.front().cas) {
+  } else if (reply.ok() && reply.cas == copies.front().cas && !copies.front().outdated()) {
     comparing.copy_hash = hash_key(reply.value);
   }
   if (--comparing.replies_owed == 0) {

@@ -21,12 +21,16 @@ struct Version {
   std::uint64_t cas = 0;
   std::uint32_t generation = 0;
   WriteStamps::Stamp seen = 0;
+  std::uint64_t salt = 0;
   /// From then on, its absence may mean that it has expired.
   TimePoint lives_until = never;
 
   [[nodiscard]] static Version of(Backend& server, std::uint64_t cas) {
-    return {&server, cas, server.generation(), server.give_up_stamp()};
+    return {&server, cas, server.generation(), server.give_up_stamp(), server.salted(0)};
   }
+
+  /// Whether the server has restarted since, so that the CAS may name another item.
+  [[nodiscard]] bool outdated() const { return server->salted(0) != salt; }
 
   /// Takes the CAS and the time left from the item.
   void note(const Reply& item, TimePoint asked_at) {

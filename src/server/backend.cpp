@@ -257,7 +257,7 @@ void Backend::on_get_reply(const Sent& sent, Reply reply) {
   } else if (sent.purpose == Purpose::review) {
     late_review_.on_item(sent.key, reply);
   } else if (sent.purpose == Purpose::look_before_delete) {
-    deleted_item_was_old_ = reply.hidden;
+    deleted_item_was_old_ = reply.hidden || (!reply.ok() && expects_late_store(sent.key));
   }
 }
 

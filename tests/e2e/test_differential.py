@@ -10,7 +10,7 @@ import re
 
 import pytest
 
-from support import cluster_toml, faketime, wait_for
+from support import cluster_toml, faketime, memcached_version, wait_for
 
 SEEDS = range(int(os.environ.get("GYRE_DIFFERENTIAL_SEEDS", 3)))
 KEYS = [b"a", b"b", b"count", "ключ".encode(), b"k" * 30]
@@ -26,6 +26,8 @@ class Commands:
     def __init__(self, seed, full=False):
         """`full`: the servers refuse the long values."""
         self.full = full
+        # gyre answers malformed commands as 1.6.18 does, and later versions have other words.
+        self.words_errors_alike = memcached_version() <= (1, 6, 18)
         self.chance = random.Random(seed)
 
     def pick(self, *choices):
@@ -79,8 +81,11 @@ class Commands:
             b"ms %s %d%s%s\r\n%s" % (
                 name, len(value), self.some(b"F5", b"c", expiry, *conditions), common, value),
             b"md %s%s%s" % (name, self.some(b"C" + TOKEN), common),
-            b"ma %s%s%s" % (name, self.some(b"v", b"t", b"c", b"D5", expiry, b"C" + TOKEN,
-                                            *create), common))
+            b"ma %s%s%s" % (name, self.some(b"v", b"t", b"c", b"D5", b"C" + TOKEN, *create),
+                            common),
+            # memcached forgets this expiry if a reply that it has yet to send holds the item.
+            b"ma %s %s%s%s\r\ntouch %s %s" % (name, expiry, self.some(b"v", b"t", *create), common,
+                                              key, expiry[1:]))
 
     def lease(self):
         flags = [b"N10000", b"R15500", b"T%d" % self.pick(*EXPIRIES), b"t", b"v", b"c"] * 2
@@ -91,6 +96,9 @@ class Commands:
             b"cas %s 0 0 1 " + TOKEN + b"\r\nz", b"delete %s") % LEASED
 
     def odd(self, key):
+        if not self.words_errors_alike:
+            return self.pick(b"verbosity 0", b"verbosity 0 noreply", b"flush_all",
+                             b"flush_all noreply")
         return self.pick(
             b"", b"bogus", b"get", b"GET a", b"  get   %s  " % key, b"delete", b"delete a 5",
             b"incr %s -1" % key, b"incr %s" % key, b"incr a x", b"touch %s" % key, b"touch a x",
@@ -133,7 +141,7 @@ def exchange(connection, commands):
 
 def token_for(connection, key, valid):
     reply = connection.ask(b"mg %s c u" % key)
-    return reply[4:] if valid and reply != b"EN" else b"99999999999"
+    return reply.split()[1][1:] if valid and reply != b"EN" else b"99999999999"
 
 
 def compare(connections, source, batches):

@@ -114,8 +114,10 @@ def test_clients_sign_in_as_they_do_to_memcached(memcached, guarded_server, serv
     (tmp_path / "password").write_text(PASSWORD + "\n")
     proxy = serve(PATIENT + table("auth", user="gyre", password_file=tmp_path / "password")
                   + cluster_toml([memcached()]))
+    # Later versions of memcached close the connection on this one.
+    assert proxy.connect().ask("mn") == b"CLIENT_ERROR unauthenticated"
     for client in (guarded_server.connect(), proxy.connect()):
-        for command in ("get a b", "delete a", "flush_all", "stats", "mn"):
+        for command in ("get a b", "delete a", "flush_all", "stats"):
             assert client.ask(command) == b"CLIENT_ERROR unauthenticated"
         for wrong in (f"gyre {PASSWORD}x", f"gyre {PASSWORD[:-1]}", f"other {PASSWORD}"):
             assert client.set("login", wrong) == b"CLIENT_ERROR authentication failure"
