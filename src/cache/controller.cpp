@@ -10,6 +10,7 @@
 #include "base/pausing.h"
 #include "net/server_link.h"
 #include "net/thread.h"
+#include "server/settings.h"
 
 namespace gyre {
 namespace {

@@ -27,14 +27,13 @@ def test_a_counter_expires_however_busy_it_is(fleet, serve, read):
     wait_for(all_gone, "the counters to expire")
 
 
-@pytest.mark.parametrize("command", ["get key:{}", "incr key:{} 1", "touch key:{} 1000"])
+@pytest.mark.parametrize("command", ["get {}", "incr {} 1", "touch {} 1000"])
 def test_a_copy_has_less_time_left_than_its_source(fleet, serve, command):
     first, source = servers = fleet(2)
     proxy = serve(PATIENT + cluster_toml(servers))
     key = proxy.key_of(first)
     source.connect().set(key, "1", ttl=1000, flags=7)
-    proxy.connect().ask(command.format(key.partition(":")[2]))
-    wait_for(lambda: first.get(key), "the copy")
+    wait_for(lambda: proxy.connect().ask(command.format(key)) and first.get(key), "the copy")
     assert first.ask(f"mg {key} f") == b"HD f7"
     assert 900 < seconds_left(first, key) <= 999
 
