@@ -35,7 +35,8 @@ def test_a_copy_has_less_time_left_than_its_source(fleet, serve, command):
     source.connect().set(key, "1", ttl=1000, flags=7)
     wait_for(lambda: proxy.connect().ask(command.format(key)) and first.get(key), "the copy")
     assert first.ask(f"mg {key} f") == b"HD f7"
-    assert 900 < seconds_left(first, key) <= 999
+    # The touch may have been sent again since, and have met the copy.
+    assert 900 < seconds_left(first, key) <= (1000 if command.startswith("touch") else 999)
 
 
 @pytest.mark.parametrize("offset", ["-1h", "+1h"])
