@@ -49,7 +49,8 @@ def test_it_shows_the_fleet_as_it_changes(browser, fleet, serve):
     assert texts(browser, "#health") == ["1 server not up"]
     assert texts(browser, ".ramp")[0].startswith("ramping up to 100")
     proxy.config.write_text("nonsense")
-    wait_for(lambda: "Reload refused" in texts(browser, "#notices")[0])
+    wait_for(lambda: proxy.status()["reload"]["error"], "the proxy to refuse the file")
+    wait_for(lambda: "Reload refused" in texts(browser, "#notices")[0], "the page to say so")
     assert browser.get_log("browser") == []
 
     proxy.stop()
