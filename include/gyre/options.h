@@ -60,11 +60,36 @@ struct ClusterOptions {
 enum class ReadMode {
   hedged,    ///< Ask the first owner, and the others when it misses, fails or is slow.
   parallel,  ///< Ask all owners at once; the hit of the best rank wins.
+  quorum,    ///< A value counts only if most owners have it, and a write needs most owners.
 };
 
 enum class OnMiss {
   stop,  ///< A miss in the nearest cluster that answers is a miss.
   next,  ///< Try the next cluster.
+};
+
+/// What a process does when it cannot keep the promise across processes.
+enum class WhenLost {
+  serve,   ///< Go on, with the promise of one process.
+  refuse,  ///< Reads miss, and writes fail.
+};
+
+/// The store through which processes share one layout, and tell each other of missed writes.
+struct CoordinationOptions {
+  /// `http://` or `https://` URLs of the members of one etcd cluster.
+  std::vector<std::string> etcd{};
+  /// In place of `etcd`, for the processes of one host.
+  std::string dir{};
+  /// Processes of one name share a layout.
+  std::string name = "default";
+  /// How long a process acts on what it last read from the store. From 100 ms to a minute.
+  std::chrono::milliseconds lease = std::chrono::seconds(1);
+  WhenLost when_lost = WhenLost::serve;
+  /// For etcd.
+  std::optional<TlsOptions> tls{};
+  std::optional<Credentials> credentials{};
+
+  friend bool operator==(const CoordinationOptions&, const CoordinationOptions&) = default;
 };
 
 /// A change in a server's state. One is raised per change, never per request.
@@ -77,6 +102,7 @@ struct Event {
     resized,       ///< It reached its target capacity, which is above 0.
     left,          ///< Its capacity reached 0.
     warning,       ///< Something that an operator should know; see `detail`.
+    coordination,  ///< It is in touch with the coordination store, or follows it; see `detail`.
   };
 
   Kind kind = Kind::connected;
@@ -129,6 +155,9 @@ struct Options {
 
   /// Runs on a background thread, one call at a time. It may use the cache but not destroy it.
   std::function<void(const Event&)> on_event{};
+
+  /// Extends the freshness promise to all processes that use the same store.
+  std::optional<CoordinationOptions> coordination{};
 };
 
 }  // namespace gyre

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -52,6 +53,8 @@ struct ServerStatus {
   std::chrono::seconds clock_offset{0};
   /// If not empty: another address that leads to the same memcached.
   std::string same_as{};
+  /// With coordination: it may have missed some process's writes, so it is not believed alone.
+  bool owed = false;
 };
 
 struct ClusterStatus {
@@ -103,6 +106,57 @@ struct HotKey {
   double rate = 0;
 };
 
+/// Whose writes a read is sure to respect.
+enum class Promise {
+  process,  ///< Those of this process: there is no coordination, or its store is out of reach.
+  quorum,   ///< Those of all processes that read by quorum and have the same servers.
+  site,     ///< Those of all processes that are in touch with the coordination store.
+};
+
+/// The enumerator's name.
+[[nodiscard]] GYRE_API std::string_view to_string(Promise promise) noexcept;
+
+/// What a process has told the coordination store.
+struct ProcessStatus {
+  std::string id;
+  std::string host;
+  std::uint64_t pid = 0;
+  /// gyre's.
+  std::string version;
+  /// The number of the layout that it has confirmed.
+  std::uint64_t layout = 0;
+  /// False for one that has ended, and whose debts have yet to be taken over.
+  bool alive = true;
+  /// Whether its own list of servers is the one that the shared layout comes from.
+  bool file_in_use = true;
+  /// The addresses of the servers that have missed its writes.
+  std::vector<std::string> owes;
+};
+
+struct CoordinationStatus {
+  /// Such as `etcd http://10.0.0.1:2379` or `directory /var/lib/gyre`.
+  std::string store;
+  std::string name;
+  /// This process's, as in `processes`.
+  std::string id;
+  bool in_touch = false;
+  /// With `WhenLost::refuse`, while it is not in touch: reads miss and writes fail.
+  bool refusing = false;
+  /// Why the last call to the store failed; empty if it did not.
+  std::string error;
+  /// The number of the layout in use; 0 before the store has been reached.
+  std::uint64_t layout = 0;
+  /// A change has been announced, and not every process has confirmed it.
+  bool changing = false;
+  /// Whether this process's own list of servers is the one that the shared layout comes from.
+  bool file_in_use = true;
+  /// As last listed: each lease with up to ten processes, and less often with more.
+  std::vector<ProcessStatus> processes;
+  /// Totals since the start.
+  std::uint64_t store_calls = 0;
+  std::uint64_t store_failures = 0;
+};
+
 struct Status {
   /// In the order listed.
   std::vector<ClusterStatus> clusters;
@@ -115,6 +169,9 @@ struct Status {
   /// At most ten each, hottest first.
   std::vector<HotKey> hot_by_count;
   std::vector<HotKey> hot_by_bytes;
+  /// The one in force now.
+  Promise promise = Promise::process;
+  std::optional<CoordinationStatus> coordination{};
 };
 
 }  // namespace gyre

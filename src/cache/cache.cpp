@@ -85,6 +85,10 @@ bool usable(const std::unique_ptr<Engine>& engine) { return engine && !engine->i
 
 }  // namespace
 
+std::string_view to_string(Promise promise) noexcept {
+  return promise == Promise::site ? "site" : promise == Promise::quorum ? "quorum" : "process";
+}
+
 std::string_view to_string(ServerState state) noexcept {
   constexpr std::array<std::string_view, 5> names{"connecting", "up", "recovering", "down",
                                                   "ejected"};
