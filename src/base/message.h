@@ -15,6 +15,9 @@ inline constexpr std::size_t max_key_bytes = 250;
 /// memcached reads a larger expiry as a Unix time.
 inline constexpr std::int32_t max_relative_ttl = 30 * 24 * 60 * 60;
 
+/// Where processes share keys, an item with these flags only keeps a place for a copy.
+inline constexpr std::uint32_t placeholder_flags = 4294967293;
+
 enum class Verb : std::uint8_t { get, store, remove, arithmetic, noop, flush, stats };
 
 enum class Mode : std::uint8_t { set, add, replace, append, prepend, increment, decrement };
@@ -89,6 +92,8 @@ enum class Outcome : std::uint8_t {
   overloaded,
   closed,
   cannot_flush,
+  no_store,
+  no_quorum,
 };
 
 struct Reply {
@@ -100,6 +105,10 @@ struct Reply {
   bool fetched = false;
   /// For a miss: the server did return an item, but it may be old.
   bool hidden = false;
+  /// For a miss: it is the rest of this reply, and counts if the key's other holders have it too.
+  bool doubtful = false;
+  /// For a miss: the server has a placeholder, whose CAS this is.
+  bool reserved = false;
   std::uint32_t flags = 0;
   std::uint32_t size = 0;
   std::uint32_t last_access = 0;
@@ -132,6 +141,10 @@ struct Reply {
       return "shutting down";
     case Outcome::cannot_flush:
       return "a server allows no flush_all and has CAS off, so its items cannot be hidden either";
+    case Outcome::no_store:
+      return "the coordination store is out of reach, and when_lost is refuse";
+    case Outcome::no_quorum:
+      return "most of this key's servers are unavailable, and read is quorum";
     default:
       return "no server for this key is available";
   }

@@ -274,8 +274,8 @@ std::vector<Location> Cache::locate(std::string_view key) const {
     Location& location = locations.emplace_back();
     location.cluster = layout->name;
     const std::uint64_t position = layout->position_of(key);
-    for (const ServerIndex owner : layout->owners_at(position)) {
-      location.owners.push_back(address_of(layout->placement.ids[owner]));
+    for (const ServerIndex owner : layout->for_reads().owners_at(position)) {
+      location.owners.push_back(address_of(layout->for_reads().ids[owner]));
     }
     for (const layout::Holding& holding : layout->formers_at(position)) {
       location.former_owners.push_back(address_of(holding.server));

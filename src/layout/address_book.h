@@ -47,6 +47,10 @@ class AddressBook {
 
   /// Empty if every id is taken.
   [[nodiscard]] std::optional<ServerId> add(const std::string& address, TimePoint now);
+  [[nodiscard]] std::optional<ServerId> find(const std::string& address) const {
+    const auto found = ids_.find(address);
+    return found == ids_.end() ? std::nullopt : std::optional(found->second);
+  }
   /// Retires all that are not marked in `kept`, and returns the others.
   [[nodiscard]] std::vector<Endpoint> keep_only(const std::vector<bool>& kept, TimePoint now);
 

@@ -217,6 +217,13 @@ void Cluster::leave_out_duplicates(const AddressBook& addresses) {
   }
 }
 
+bool Cluster::shares_a_server(const ClusterOptions& other) const {
+  return std::any_of(members_.begin(), members_.end(), [&](const Member& member) {
+    return std::any_of(other.servers.begin(), other.servers.end(),
+                       [&](const Server& server) { return server.address == member.address; });
+  });
+}
+
 Result<void> Cluster::check_targets() const {
   std::vector<Server> targets;
   bool ramping = false;
@@ -242,11 +249,15 @@ TimePoint Cluster::ejection_time(const KnownServer& known, const EjectionPolicy&
   return policy.after ? std::max(known.down_since, *alive_since_) + *policy.after : never;
 }
 
-void Cluster::advance(const Scope& scope, std::vector<Event>& events) {
+void Cluster::note_life(const Scope& scope) {
   const bool alive = std::any_of(members_.begin(), members_.end(), [&](const Member& member) {
     return member.ramp.current() > 0 && scope.addresses[member.id].up();
   });
   alive_since_ = alive ? alive_since_.value_or(scope.now) : std::optional<TimePoint>();
+}
+
+void Cluster::advance(const Scope& scope, std::vector<Event>& events) {
+  note_life(scope);
 
   for (Member& member : members_) {
     const KnownServer& known = scope.addresses[member.id];
@@ -283,16 +294,16 @@ TimePoint Cluster::next_deadline(const Scope& scope) const {
   return due;
 }
 
-Result<Placement> Cluster::place() const {
+Result<Placement> Cluster::place(Capacity capacity) const {
   Placement placement;
   std::vector<Server> servers;
   std::vector<ServerIndex> absent;
   for (const Member& member : members_) {
-    if (member.ramp.current() > 0 && !member.duplicate) {
+    if ((member.ramp.*capacity)() > 0 && !member.duplicate) {
       if (member.absent_since) {
         absent.push_back(static_cast<ServerIndex>(servers.size()));
       }
-      servers.push_back({member.address, member.ramp.current(), member.name});
+      servers.push_back({member.address, (member.ramp.*capacity)(), member.name});
       placement.ids.push_back(member.id);
     }
   }
@@ -312,7 +323,8 @@ Result<Placement> Cluster::place() const {
 
 Result<void> Cluster::rebuild(History::Step step, History::Effects& effects) {
   changed_ = false;
-  Result<Placement> placement = place();
+  const Capacity capacity = shared_ ? &Ramp::target : &Ramp::current;
+  Result<Placement> placement = place(capacity);
   if (!placement) {
     return placement.error();
   }
@@ -326,7 +338,7 @@ Result<void> Cluster::rebuild(History::Step step, History::Effects& effects) {
   if (step.epoch > 0) {
     step.ejected.assign(effects.former.size(), false);
     for (const Member& member : members_) {
-      step.ejected[member.id] = member.absent_since && member.ramp.current() > 0;
+      step.ejected[member.id] = member.absent_since && (member.ramp.*capacity)() > 0;
     }
     const History& history = layout_->history;
     layout->history = layout_->circle && layout_->circle->circle() != layout->circle->circle()
@@ -334,6 +346,7 @@ Result<void> Cluster::rebuild(History::Step step, History::Effects& effects) {
                           : history.advance(layout_->placement, layout->placement, step, effects);
   }
   formers_ = effects.former;
+  placed_ramp_.clear();
   layout_ = std::move(layout);
   fingerprint_.reset();
   shares_.reset();
@@ -359,7 +372,7 @@ void Cluster::announce(std::vector<Event>& events) {
 }
 
 ClusterStatus Cluster::status(const AddressBook& addresses) const {
-  const Placement& placement = layout_->placement;
+  const Placement& placement = layout_->for_reads();
   if (!shares_) {
     shares_ = placement.ring ? placement.ring->shares() : std::vector<double>();
   }
@@ -412,7 +425,7 @@ ClusterStatus Cluster::status(const AddressBook& addresses) const {
 }
 
 std::uint64_t Cluster::fingerprint() const {
-  const std::optional<Ring>& ring = layout_->placement.ring;
+  const std::optional<Ring>& ring = layout_->for_reads().ring;
   if (!ring) {
     return 0;
   }

@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -11,6 +12,7 @@
 #include "gyre/result.h"
 #include "gyre/status.h"
 #include "layout/address_book.h"
+#include "layout/plan.h"
 #include "layout/ramp.h"
 #include "layout/topology.h"
 
@@ -80,6 +82,24 @@ class Cluster {
   /// Announces servers that have reached their targets, and forgets those that are gone.
   void announce(std::vector<Event>& events);
 
+  void leave_out_duplicates(const AddressBook& addresses);
+  [[nodiscard]] bool shares_a_server(const ClusterOptions& other) const;
+
+  // For a shared layout, in which the plan moves ramps and ejects, and `advance` is not used.
+
+  /// 0 until it has followed a plan.
+  [[nodiscard]] std::uint64_t id() const { return id_; }
+  [[nodiscard]] PlannedCluster plan() const;
+  /// Takes on the plan's members. From then on `rebuild` places them at their targets.
+  Result<void> follow(const PlannedCluster& planned, const Scope& scope,
+                      std::vector<Event>& events);
+  /// Takes on what stays local to a process. `own` may be null.
+  void localise(const ClusterOptions* own, std::shared_ptr<const Security> security);
+  /// Brings `ClusterLayout::ramp` up to date.
+  void place_reads();
+  /// Adds the servers that this process would keep out of the ring, and says when that may change.
+  TimePoint vote(const Scope& scope, std::set<std::string>& unwanted);
+
   [[nodiscard]] ClusterStatus status(const AddressBook& addresses) const;
   /// Of where this layout puts keys.
   [[nodiscard]] std::uint64_t fingerprint() const;
@@ -89,8 +109,9 @@ class Cluster {
   [[nodiscard]] Result<Member*> add_member(const std::string& address, const Scope& scope);
   [[nodiscard]] Result<void> set_members(const std::vector<Server>& servers, const Scope& scope);
   void order_members(const std::vector<Server>& servers);
-  void leave_out_duplicates(const AddressBook& addresses);
-  [[nodiscard]] Result<Placement> place() const;
+  void note_life(const Scope& scope);
+  using Capacity = std::uint32_t (Ramp::*)() const;
+  [[nodiscard]] Result<Placement> place(Capacity capacity) const;
   [[nodiscard]] TimePoint ejection_time(const KnownServer& known,
                                         const EjectionPolicy& policy) const;
 
@@ -103,6 +124,10 @@ class Cluster {
   /// Since when some server has been up. While none is, ejecting would only move keys about.
   std::optional<TimePoint> alive_since_;
   bool changed_ = true;
+  bool shared_ = false;
+  std::uint64_t id_ = 0;
+  /// What `ClusterLayout::ramp` was built from.
+  std::vector<Server> placed_ramp_;
   mutable std::optional<std::uint64_t> fingerprint_;
   mutable std::optional<std::vector<double>> shares_;
 };

@@ -41,6 +41,8 @@ struct Endpoint {
   /// The latest epoch in which it began, or ceased, to get the writes of some arc.
   Epoch last_gain = 0;
   Epoch last_loss = 0;
+  /// In a shared layout: the latest step in which it gained keys that it still holds.
+  Epoch newest_gain = 0;
   /// No cluster wants it any more. It stays until it has handed over its keys.
   bool leaving = false;
 

@@ -29,12 +29,7 @@ auto find_named(Clusters& clusters, std::string_view name) {
                       [&](const Cluster& cluster) { return cluster.options().name == name; });
 }
 
-bool shares_a_server(const Cluster& cluster, const ClusterOptions& options) {
-  return std::any_of(cluster.members().begin(), cluster.members().end(), [&](const auto& member) {
-    return std::any_of(options.servers.begin(), options.servers.end(),
-                       [&](const Server& server) { return server.address == member.address; });
-  });
-}
+Error too_many_clusters() { return {Errc::invalid_argument, "there can be at most 64 clusters"}; }
 
 Error named_twice(const std::string& name) {
   return {Errc::invalid_argument, "there are two clusters named '" + name + "'; rename one"};
@@ -45,11 +40,17 @@ Error named_twice(const std::string& name) {
 Fleet::Fleet(const Options& options, Secure secure, Publish publish)
     : zone_(options.zone),
       workers_(options.threads),
-      ejection_{options.eject_after, options.eject_after_failures, options.eject_for},
+      // Processes that share no store would not agree on the stand-ins.
+      ejection_(options.read == ReadMode::quorum
+                    ? EjectionPolicy()
+                    : EjectionPolicy{options.eject_after, options.eject_after_failures,
+                                     options.eject_for}),
       handover_(options.handover),
       secure_(std::move(secure)),
       publish_(std::move(publish)),
-      addresses_(options.threads) {}
+      addresses_(options.threads),
+ used_(options.coordination.has_value()),
+ shared_(options.coordination.has_value()) {}
 
 Result<void> Fleet::configure(Cluster& cluster, ClusterOptions options, TimePoint now) {
   if (options.name.empty()) {
@@ -80,16 +81,17 @@ Result<void> Fleet::add_cluster(ClusterOptions options, TimePoint now) {
   return commit(std::move(next), now);
 }
 
-Result<void> Fleet::set_capacity(std::string_view cluster, std::span<const Server> servers,
-                                 Duration ramp, TimePoint now) {
-  std::vector<Cluster> next = clusters_;
-  const auto found = find_named(next, cluster);
-  if (found == next.end()) {
+Result<std::vector<Cluster>> Fleet::with_capacity(std::vector<Cluster> clusters,
+                                                  std::string_view name,
+                                                  std::span<const Server> servers, Duration ramp,
+                                                  TimePoint now) {
+  const auto found = find_named(clusters, name);
+  if (found == clusters.end()) {
     std::string names;
-    for (const Cluster& known : next) {
+    for (const Cluster& known : clusters) {
       names += (names.empty() ? "; there is '" : "', '") + known.options().name;
     }
-    return Error{Errc::invalid_argument, "there is no cluster named '" + std::string(cluster) +
+    return Error{Errc::invalid_argument, "there is no cluster named '" + std::string(name) +
                                              "'" + names + (names.empty() ? "" : "'")};
   }
   Result<void> done = check_ramp(ramp);
@@ -100,18 +102,28 @@ Result<void> Fleet::set_capacity(std::string_view cluster, std::span<const Serve
     done = found->check_targets();
   }
   if (!done) {
-    return commit(done.error(), now);
+    return done.error();
   }
   warn_of_rough_ramp(*found);
-  const bool from_dns = !found->options().servers_dns.empty();
+  return clusters;
+}
+
+Result<void> Fleet::set_capacity(std::string_view cluster, std::span<const Server> servers,
+                                 Duration ramp, TimePoint now) {
+  Result<std::vector<Cluster>> next = with_capacity(clusters_, cluster, servers, ramp, now);
+  const bool from_dns = next && !find_named(*next, cluster)->options().servers_dns.empty();
   const bool overrode = std::exchange(overridden_, overridden_ || !from_dns);
-  done = commit(std::move(next), now);
+  Result<void> done = commit(std::move(next), now);
   overridden_ = done ? overridden_ : overrode;
   return done;
 }
 
-Result<void> Fleet::reconfigure(std::vector<ClusterOptions> clusters, TimePoint now) {
-  std::vector<Cluster> unmatched = clusters_;
+Result<std::vector<Cluster>> Fleet::with_options(std::vector<Cluster> unmatched,
+                                                 const std::vector<ClusterOptions>& clusters,
+                                                 TimePoint now) {
+  if (clusters.size() > max_clusters) {
+    return too_many_clusters();
+  }
   const auto is_listed = [&](const Cluster& cluster) {
     return std::any_of(clusters.begin(), clusters.end(), [&](const ClusterOptions& options) {
       return options.name == cluster.options().name;
@@ -120,13 +132,13 @@ Result<void> Fleet::reconfigure(std::vector<ClusterOptions> clusters, TimePoint 
   std::vector<Cluster> next;
   for (const ClusterOptions& options : clusters) {
     if (find_named(next, options.name) != next.end()) {
-      return commit(named_twice(options.name), now);
+      return named_twice(options.name);
     }
     auto old = find_named(unmatched, options.name);
     if (old == unmatched.end()) {
       // A renamed cluster stays warm.
       old = std::find_if(unmatched.begin(), unmatched.end(), [&](const Cluster& cluster) {
-        return !is_listed(cluster) && shares_a_server(cluster, options);
+        return !is_listed(cluster) && cluster.shares_a_server(options);
       });
     }
     if (old == unmatched.end()) {
@@ -136,11 +148,15 @@ Result<void> Fleet::reconfigure(std::vector<ClusterOptions> clusters, TimePoint 
       unmatched.erase(old);
     }
     if (Result<void> done = configure(next.back(), options, now); !done) {
-      return commit(done.error(), now);
+      return done.error();
     }
     warn_of_rough_ramp(next.back());
   }
-  Result<void> done = commit(std::move(next), now);
+  return next;
+}
+
+Result<void> Fleet::reconfigure(const std::vector<ClusterOptions>& clusters, TimePoint now) {
+  Result<void> done = commit(with_options(clusters_, clusters, now), now);
   if (done) {
     overridden_ = false;
     configured_.clear();
@@ -157,7 +173,7 @@ Result<void> Fleet::reconfigure(std::vector<ClusterOptions> clusters, TimePoint 
 
 void Fleet::warn_of_rough_ramp(const Cluster& cluster) {
   const std::string& scheme = cluster.options().placement.scheme;
-  if (!ramps_cleanly(scheme) && std::any_of(cluster.members().begin(), cluster.members().end(),
+  if (!shared_ && !ramps_cleanly(scheme) && std::any_of(cluster.members().begin(), cluster.members().end(),
                                             [](const auto& one) { return one.ramp.moving(); })) {
     events_.push_back({Event::Kind::warning,
                        cluster.options().name,
@@ -173,10 +189,22 @@ History::Effects Fleet::no_effects() const {
   return {none, none, none};
 }
 
+void Fleet::note_dropped_clusters(const std::vector<Cluster>& before,
+                                  const std::vector<Cluster>& after, History::Effects& effects) {
+  for (const Cluster& old : before) {
+    const bool stays = std::any_of(after.begin(), after.end(), [&](const Cluster& cluster) {
+      return cluster.layout()->hits == old.layout()->hits;
+    });
+    for (const Cluster::Member& member : old.members()) {
+      effects.lost[member.id] = effects.lost[member.id] || !stays;
+    }
+  }
+}
+
 Result<void> Fleet::commit(Result<std::vector<Cluster>> clusters, TimePoint now) {
   History::Effects effects = no_effects();
   if (clusters && clusters->size() > max_clusters) {
-    clusters = Error{Errc::invalid_argument, "there can be at most 64 clusters"};
+    clusters = too_many_clusters();
   }
   if (clusters) {
     if (const Result<void> built = rebuild(*clusters, effects); !built) {
@@ -194,14 +222,7 @@ Result<void> Fleet::commit(Result<std::vector<Cluster>> clusters, TimePoint now)
     (void)addresses_.keep_only(kept, now);
     return clusters.error();
   }
-  for (const Cluster& old : clusters_) {
-    const bool stays = std::any_of(clusters->begin(), clusters->end(), [&](const Cluster& cluster) {
-      return cluster.layout()->hits == old.layout()->hits;
-    });
-    for (const Cluster::Member& member : old.members()) {
-      effects.lost[member.id] = effects.lost[member.id] || !stays;
-    }
-  }
+  note_dropped_clusters(clusters_, *clusters, effects);
   clusters_ = std::move(*clusters);
   publish(effects, now);
   begin_handover(now);
@@ -265,8 +286,20 @@ void Fleet::publish(const History::Effects& effects, TimePoint now) {
   for (const Cluster* cluster : nearest_first) {
     topology->read_order.push_back(cluster->layout().get());
   }
+  for (const Followed& step : earlier_) {
+    Topology& earlier = topology->earlier.emplace_back();
+    for (const Cluster& cluster : step.clusters) {
+      earlier.clusters.push_back(cluster.layout());
+      earlier.read_order.push_back(cluster.layout().get());
+      for (const Cluster::Member& member : cluster.members()) {
+        Endpoint& endpoint = addresses_[member.id].endpoint;
+        endpoint.security = kept[member.id] ? endpoint.security : member.security;
+        kept[member.id] = true;
+      }
+    }
+  }
   topology->servers = addresses_.keep_only(kept, now);
-  publish_(topology);
+  publish_(topology_ = topology);
 }
 
 void Fleet::on_report(ServerReport report, TimePoint now) {
@@ -348,6 +381,14 @@ TimePoint Fleet::expiry_time() const {
 void Fleet::tick(TimePoint now) {
   reported_ = false;
   warn_of_aliases();
+  if (shared_) {
+    unwanted_.clear();
+    vote_due_ = never;
+    for (Cluster& cluster : clusters_) {
+      vote_due_ = std::min(vote_due_, cluster.vote(scope(now), unwanted_));
+    }
+    return;
+  }
   for (Cluster& cluster : clusters_) {
     cluster.advance(scope(now), events_);
   }
@@ -388,6 +429,9 @@ void Fleet::begin_handover(TimePoint now) {
 }
 
 TimePoint Fleet::next_deadline() {
+  if (shared_) {
+    return reported_ ? TimePoint::min() : vote_due_;
+  }
   TimePoint due = reported_ ? TimePoint::min() : expiry_time();
   for (const Cluster& cluster : clusters_) {
     due = std::min(due, cluster.next_deadline(scope({})));

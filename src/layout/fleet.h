@@ -3,6 +3,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <set>
 #include <span>
 #include <string_view>
 #include <utility>
@@ -37,7 +38,7 @@ class Fleet {
   Result<void> add_cluster(ClusterOptions options, TimePoint now);
   Result<void> set_capacity(std::string_view cluster, std::span<const Server> servers,
                             Duration ramp, TimePoint now);
-  Result<void> reconfigure(std::vector<ClusterOptions> clusters, TimePoint now);
+  Result<void> reconfigure(const std::vector<ClusterOptions>& clusters, TimePoint now);
 
   /// Takes effect at the next `tick`, which is then due.
   void on_report(ServerReport report, TimePoint now);
@@ -53,9 +54,53 @@ class Fleet {
   /// Fills in the clusters and the fingerprint.
   void describe(Status& status) const;
 
+  // With coordination, these take the place of the three changes above. The first three only work
+  // out the plan that a change would give.
+
+  Result<Plan> plan_capacity(const Plan& plan, std::string_view cluster,
+                             std::span<const Server> servers, Duration ramp, TimePoint now);
+  Result<Plan> plan_options(const Plan& plan, const std::vector<ClusterOptions>& options,
+                            TimePoint now);
+  Result<Plan> plan_duplicates(const Plan& plan, TimePoint now);
+  /// This process's own clusters, for their secrets, zones and priorities. `follow` applies them.
+  Result<void> set_own(const std::vector<ClusterOptions>& options);
+  /// Publishes the last step's topology, with those from `settled` on as its earlier ones. Steps
+  /// that it has followed cost nothing again.
+  Result<void> follow(std::span<const Step> steps, Epoch settled, TimePoint now);
+  [[nodiscard]] const StepFacts& facts() const { return facts_; }
+  /// The last that it has published.
+  [[nodiscard]] const std::shared_ptr<const Topology>& topology() const { return topology_; }
+  /// The servers that this process would keep out of the ring, as of the last `tick`.
+  [[nodiscard]] const std::set<std::string>& unwanted() const { return unwanted_; }
+  /// As in `Step`.
+  [[nodiscard]] std::map<std::string, std::string> aliases() const;
+  [[nodiscard]] const std::string& address_of(ServerId id) const {
+ return addresses_[id].endpoint.address; }
+  [[nodiscard]] bool is_up(const std::string& address) const;
+
  private:
+  struct Own {
+    ClusterOptions options;
+    std::shared_ptr<const Security> security;
+  };
+
+  /// The clusters after one step.
+  struct Followed {
+    Epoch epoch = 0;
+    std::uint64_t id = 0;
+    std::vector<Cluster> clusters;
+  };
+
   [[nodiscard]] Cluster::Scope scope(TimePoint now) { return {addresses_, ejection_, now, used_}; }
   Result<void> configure(Cluster& cluster, ClusterOptions options, TimePoint now);
+  Result<std::vector<Cluster>> with_capacity(std::vector<Cluster> clusters, std::string_view name,
+                                             std::span<const Server> servers, Duration ramp,
+                                             TimePoint now);
+  Result<std::vector<Cluster>> with_options(std::vector<Cluster> unmatched,
+                                            const std::vector<ClusterOptions>& clusters,
+                                            TimePoint now);
+  static void note_dropped_clusters(const std::vector<Cluster>& before,
+                                    const std::vector<Cluster>& after, History::Effects& effects);
   Result<void> commit(Result<std::vector<Cluster>> clusters, TimePoint now);
   Result<void> rebuild(std::vector<Cluster>& clusters, History::Effects& effects);
   void publish(const History::Effects& effects, TimePoint now);
@@ -66,6 +111,12 @@ class Fleet {
   void warn_of_aliases();
   /// Once for each cluster that has the server.
   void raise(Event::Kind kind, ServerId server, const std::string& detail);
+  /// Clusters with the plan's members and no tables.
+  Result<std::vector<Cluster>> sketch(const Plan& plan, TimePoint now);
+  Result<std::vector<Cluster>> take_step(const std::vector<Cluster>& before, const Step& step,
+                                         bool first, TimePoint now);
+  void localise(Cluster& cluster) const;
+  void review_steps();
 
   std::string zone_;
   unsigned workers_;
@@ -87,6 +138,19 @@ class Fleet {
   bool overridden_ = false;
   bool used_ = false;
   bool reported_ = false;
+  std::shared_ptr<const Topology> topology_ = std::make_shared<Topology>();
+
+  // For a shared layout.
+  bool shared_;
+  std::vector<Own> own_;
+  /// The step that `clusters_` are from, and those before it that other processes may still use.
+  Followed followed_;
+  std::vector<Followed> earlier_;
+  /// Of all those steps.
+  History::Effects unsettled_;
+  StepFacts facts_;
+  std::set<std::string> unwanted_;
+  TimePoint vote_due_ = never;
 };
 
 }  // namespace gyre::layout

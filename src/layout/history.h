@@ -16,6 +16,11 @@ struct Placement {
   std::optional<Ring> ring;
   /// By index in the ring.
   std::vector<ServerId> ids;
+
+  /// Indexes for `ids`, best first.
+  [[nodiscard]] std::span<const ServerIndex> owners_at(std::uint64_t position) const {
+    return ring ? ring->owners_at(position) : std::span<const ServerIndex>();
+  }
 };
 
 /// A time during which a server has been getting every write for a stretch of the circle.
@@ -39,6 +44,7 @@ class History {
     Epoch epoch = 0;
     /// Former owners that left in this epoch or earlier are dropped, unless `ejected`.
     Epoch expired_through = 0;
+    bool expires_ejected = false;
     /// By server id.
     std::vector<bool> ejected;
     /// By server id: equal for addresses that lead to one memcached.
@@ -64,6 +70,16 @@ class History {
 
   /// Owners first, then former owners from the latest back.
   [[nodiscard]] std::span<const Holding> at(std::uint64_t position) const;
+  /// Calls `visit(start, holding)` for each holding of each stretch.
+  template <typename Visit>
+  void for_each(Visit visit) const {
+    for (std::size_t i = 0; i < starts_.size(); ++i) {
+      for (const Holding& holding : stretch(i)) {
+        visit(starts_[i], holding);
+      }
+    }
+  }
+
   [[nodiscard]] bool has_formers() const { return has_formers_; }
   [[nodiscard]] std::size_t stretches() const { return starts_.size(); }
   [[nodiscard]] std::size_t holdings() const { return holdings_.size(); }

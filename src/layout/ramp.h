@@ -10,6 +10,11 @@ namespace gyre::layout {
 /// A capacity on its way to a target, one unit per interval.
 class Ramp {
  public:
+  Ramp() = default;
+  /// One that others move.
+  Ramp(std::uint32_t current, std::uint32_t target, Duration interval)
+      : current_(current), target_(target), interval_(interval) {}
+
   [[nodiscard]] std::uint32_t current() const { return current_; }
   [[nodiscard]] std::uint32_t target() const { return target_; }
   [[nodiscard]] bool moving() const { return current_ != target_; }

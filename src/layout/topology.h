@@ -25,6 +25,8 @@ struct ClusterLayout {
   std::string name;
   Placement placement;
   History history;
+  /// In a shared layout, `placement` is where a ramp will end, and this is where it stands.
+  std::optional<Placement> ramp;
   /// Gives keys their positions. It is the placement's ring or, in a cluster that has lost all its
   /// servers, the last that it had, on which its former owners still stand.
   std::optional<Ring> circle;
@@ -37,8 +39,11 @@ struct ClusterLayout {
 
   /// Indexes for `placement.ids`, best first.
   [[nodiscard]] std::span<const ServerIndex> owners_at(std::uint64_t position) const {
-    return placement.ring ? placement.ring->owners_at(position) : std::span<const ServerIndex>();
+    return placement.owners_at(position);
   }
+
+  /// Whom reads ask first. Not all of those in `ramp` need hold the key.
+  [[nodiscard]] const Placement& for_reads() const { return ramp ? *ramp : placement; }
 
   /// From the latest back.
   [[nodiscard]] std::span<const Holding> formers_at(std::uint64_t position) const {
@@ -62,6 +67,8 @@ struct Topology {
   std::vector<const ClusterLayout*> read_order;
   /// Every server to keep a connection to.
   std::vector<Endpoint> servers;
+  /// In a shared layout: the ones that other processes may still use, without their `servers`.
+  std::vector<Topology> earlier;
 
   /// Since when the server has been getting every write for this key; empty if it is not.
   [[nodiscard]] std::optional<Epoch> holder_since(ServerId server, std::string_view key) const;

@@ -3,13 +3,15 @@
 #include <algorithm>
 #include <utility>
 
+#include "routing/markers.h"
+
 namespace gyre::routing {
 namespace {
 
-using Step = Batch::Step;
 
 constexpr std::uint8_t max_attempts = 8;
-constexpr std::uint32_t result_tag = ~std::uint32_t{0};
+/// Among processes, other processes' commands get in the way too.
+constexpr std::uint8_t max_shared_attempts = 64;
 constexpr std::uint64_t no_such_cas = ~std::uint64_t{0};
 
 /// The first owner that is ready or, failing that, one that has failed lately.
@@ -34,13 +36,7 @@ Backend* choose_authority(const std::vector<Holder>& holders) {
   return last_resort;
 }
 
-bool is_add(const Step& step) { return step.kind == Kind::add; }
-
-/// For a command that must not be done twice.
-bool may_have_been_done(const Step& step) {
-  return step.sent && step.effects().if_missed == IfMissed::never_twice &&
-         (step.reply->ok() || step.reply->outcome == Outcome::lost);
-}
+bool is_add(const Batch::Step& step) { return step.kind == Kind::add; }
 
 /// Whether the item looks like the one that this store has just left.
 bool was_left_by(const Command& store, const Reply& item) {
@@ -58,20 +54,38 @@ void Conditional::start(std::string_view key) {
   key_ = key;
   std::vector<Holder> holders;
   context_.list_holders(key, holders);
-  Backend* const authority = choose_authority(holders);
-  Request& first = queue_.front();
-  if (authority == nullptr || first.progress.attempts++ >= max_attempts) {
+  const server::Settings& settings = context_.settings;
+  term_ = {context_.site.view().serial, context_.site.lapses(), context_.topology->epoch,
+           context_.standing() == Standing::lost};
+  if (context_.refuses()) {
+    context_.refuse(queue_.pop());
+    return;
+  }
+  const std::optional<Backend*> chosen = settings.coordinated && settings.safeguards.one_authority
+                                             ? shared_authority(holders)
+                                             : choose_authority(holders);
+  if (!chosen) {
+    return;
+  }
+  Backend* const authority = *chosen;
+  if (authority == nullptr || queue_.front().progress.attempts++ >=
+                                  (settings.shares_keys ? max_shared_attempts : max_attempts)) {
     context_.finish(queue_.pop(), {.outcome = Outcome::unavailable});
     return;
   }
   decider_ = Version::of(*authority, 0);
   since_ = context_.stamps.now();
+  waiting_since_ = never;
   batch_.take();
 
   // A get needs no look: an old item is hidden when it comes back.
   const bool adds = batch_.any(is_add);
   const bool only_gets = !batch_.any([](const Step& step) { return !step.is_get(); });
-  if (authority->may_act_unseen(key) ? adds && holders.size() > 1 : !only_gets) {
+  if (votes_needed() > 1) {
+    look(true);
+  } else if (needs_guard_against_placeholders() || authority->trust().owed()) {
+    look(adds || authority->trust().owed());
+  } else if (authority->may_act_unseen(key) ? adds && holders.size() > 1 : !only_gets) {
     look(adds);
   } else {
     decide({});
@@ -85,10 +99,17 @@ std::vector<Holder> Conditional::other_holders() const {
   return holders;
 }
 
+// A `replace` would take one for an item, and store a key that has been deleted.
+bool Conditional::needs_guard_against_placeholders() const {
+  return context_.copies_with_care() &&
+         batch_.any([](const Step& step) { return step.kind == Kind::replace; }) &&
+         !other_holders().empty();
+}
+
 /// Whether what the batch has learned may no longer hold.
 bool Conditional::disturbed() const {
   return decider_.server->generation() != decider_.generation ||
-         decider_.server->access() == Access::none || context_.stamps.flushed_since(since_);
+         decider_.server->access() == Access::none || context_.stamps.flushed_since(since_) || term_.ends != never;
 }
 
 void Conditional::send(Backend& server, const Command& command, std::uint32_t tag) {
@@ -118,16 +139,27 @@ void Conditional::look(bool ask_others, bool asked_twice) {
   const std::vector<Holder>& holders = state_.emplace<Looking>(std::move(looking)).holders;
   // An add that fails keeps the item from being evicted, and one that is found is not sent.
   const bool adds = batch_.any(is_add);
+  const bool compares = votes_needed() > 1 || decider_.server->trust().may_doubt();
+  const auto asks = static_cast<std::uint16_t>((adds ? 0 : ask::no_bump) | (compares ? ask::value : 0));
+  // Among processes, a new item's copies take the places that were kept before it was made.
+  const bool reserves = context_.copies_with_care() && batch_.any([](const Step& step) {
+    return step.kind == Kind::add || (step.request != nullptr && !step.is_get() && step.request->command.vivify);
+  });
   for (std::uint32_t i = 0; i < holders.size(); ++i) {
-    if (i == 0 || holders[i].server->worth_asking()) {
-      send(*holders[i].server, {.asks = adds ? std::uint16_t{0} : ask::no_bump, .key = key_}, i);
+    Backend& server = *holders[i].server;
+    if (i > 0 && reserves && server.write_access() == Access::ready) {
+      send(server, placeholder_for(key_, Mode::add), result_tag);
+    }
+    if (i == 0 || server.worth_asking()) {
+      send(server, {.asks = asks, .key = key_}, i);
     }
   }
 }
 
 void Conditional::record(Looking& looking, std::uint32_t tag, const Reply& reply) {
-  looking.holders[tag].outcome = reply.outcome;
-  looking.holders[tag].cas = reply.cas;
+  if (tag != result_tag) {
+    looking.holders[tag].note(reply);
+  }
 }
 
 void Conditional::conclude(Looking& looking) {
@@ -136,8 +168,12 @@ void Conditional::conclude(Looking& looking) {
     batch_.retry();
     return;
   }
-  const auto has_item = std::find_if(holders.begin(), holders.end(),
-                                     [](const Holder& one) { return one.outcome == Outcome::ok; });
+  if (context_.copies_with_care() && weigh(looking)) {
+    return;
+  }
+  const auto has_item = std::find_if(holders.begin(), holders.end(), [&](const Holder& one) {
+    return one.outcome == Outcome::ok && !context_.copies_with_care();
+  });
   if (has_item == holders.begin()) {
     decide({Presence::present, has_item->cas});
     return;
@@ -162,9 +198,13 @@ void Conditional::conclude(Looking& looking) {
   // A connection that broke, or a holder that has just been added, says nothing about the item.
   if (may_answer_now && !looking.asked_twice && context_.settings.safeguards.ask_other_holders) {
     look(true, looking.asked_others);
-  } else {
-    decide(std::move(found));
+    return;
   }
+  if (holders.front().reserved) {
+    decider_.server->discard(key_, holders.front().cas);
+  }
+  found.others.assign(holders.begin() + 1, holders.end());
+  decide(std::move(found));
 }
 
 // Fetching and seeding.
@@ -229,7 +269,8 @@ void Conditional::decide(Found found) {
   const bool may_create =
       found.presence == Presence::absent || (found.presence == Presence::unknown && alone &&
                                              (!batch_.creates() || server.may_act_unseen(key_)));
-  const bool guarded = found.presence != Presence::unknown && server.expects_late_store(key_) &&
+  const bool guarded = found.presence != Presence::unknown &&
+                       (server.expects_late_store(key_) || needs_guard_against_placeholders()) &&
                        context_.settings.safeguards.guard_conditionals;
   auto& deciding = state_.emplace<Deciding>(Deciding{.found = std::move(found),
                                                      .may_create = may_create,
@@ -237,6 +278,12 @@ void Conditional::decide(Found found) {
                                                      .asked_at = context_.now});
 
   std::vector<Step>& steps = batch_.steps();
+  if (context_.copies_with_care() && !alone && batch_.any([&](const Step& step) {
+        return !step.is_get() && (step.kind != Kind::add || may_create);
+      })) {
+    read_before(deciding);
+  }
+  marker_ = context_.settings.shares_keys && !alone ? context_.random.next() : 0;
   for (std::uint32_t i = 0; i < steps.size(); ++i) {
     Step& step = steps[i];
     step.sent = false;
@@ -250,6 +297,7 @@ void Conditional::decide(Found found) {
       step.reply.reset(Outcome::not_stored);
       continue;
     }
+    deciding.removes = deciding.removes || removes_item(context_.command_of(*step.request));
     send_step(i, deciding);
     deciding.reads_result =
         deciding.reads_result || (command.verb == Verb::store && command.asks_for(ask::cas)) ||
@@ -258,7 +306,7 @@ void Conditional::decide(Found found) {
   if (deciding.reads_result) {
     send(server, {.asks = asks_for_copy | ask::no_bump, .key = key_}, result_tag);
   } else if (!busy()) {
-    batch_.end();
+    context_.settings.shares_keys ? answer({}) : batch_.end();
   }
 }
 
@@ -293,25 +341,43 @@ void Conditional::send_step(std::uint32_t index, const Deciding& deciding) {
   if (!command.only_reads()) {
     context_.stamps.mark(step.request->hash);
   }
+  if (marker_ != 0 && removes_item(command)) {
+    mark_deletion(context_, server, key_, marker_);
+  }
   step.ttl = command.ttl;
   step.sent = true;
   send(server, command, index);
 }
 
 void Conditional::record(Deciding& deciding, std::uint32_t tag, const Reply& reply) {
-  (tag == result_tag ? deciding.result : batch_.steps()[tag].reply).keep(reply);
+  if (tag == before_tag) {
+    deciding.before.note(reply);
+  } else if (tag != result_tag && tag >= first_other_tag) {
+    deciding.others[tag - first_other_tag].note(reply);
+  } else {
+    SavedReply& saved = tag == result_tag ? deciding.result : batch_.steps()[tag].reply;
+    saved.keep(reply);
+    // The look has held it against the other holders, or else these commands have made it.
+    if (reply.doubtful && (tag == result_tag || deciding.found.presence != Presence::unknown)) {
+      saved->outcome = Outcome::ok;
+    }
+  }
 }
 
 void Conditional::conclude(Deciding& deciding) {
   const Presence presence = deciding.found.presence;
-  const bool changed = batch_.any([](const Step& step) { return step.changed_value(); });
+  const auto changed_value = [](const Step& step) { return step.changed_value(); };
   const bool result_lost = deciding.reads_result &&
-                           (!deciding.result->decided() || (changed && deciding.result->hidden));
+                           (!deciding.result->decided() || (batch_.any(changed_value) && deciding.result->hidden));
   if (result_lost ||
       batch_.any([](const Step& step) { return step.sent && step.reply->link_failed(); })) {
     recover(deciding);
     return;
   }
+  if (context_.copies_with_care() && met_no_item(deciding)) {
+    return;
+  }
+  const bool changed = batch_.any(changed_value);
   Step& first = batch_.steps().front();
   if (deciding.guarded && first.request != nullptr && first.sent &&
       (first.kind == Kind::add
@@ -346,14 +412,16 @@ void Conditional::conclude(Deciding& deciding) {
     return;
   }
   // The caller acts on "there is no such key", so no holder may bring one back later.
+  std::vector<Holder> silent;
   if (batch_.any([](const Step& step) {
         return step.sent && step.reply->decided() && step.kind != Kind::get_token;
       })) {
     for (Backend* holder : deciding.found.silent) {
       holder->skip_write(key_);
+      silent.push_back({holder});
     }
   }
-  batch_.end();
+  context_.settings.shares_keys ? answer(std::move(silent)) : batch_.end();
 }
 
 void Conditional::complete_replies(const Deciding& deciding) {
@@ -376,122 +444,6 @@ void Conditional::complete_replies(const Deciding& deciding) {
       reply.outcome = Outcome::not_stored;
     }
   }
-}
-
-// Copying.
-
-void Conditional::copy(const Deciding& decided) {
-  context_.stamps.mark(hash_key(key_));
-  const Command removal{.verb = Verb::remove, .key = key_};
-  auto& copying = state_.emplace<Copying>(Copying{other_holders()});
-  std::optional<Command> command;
-  if (!batch_.any([](const Step& step) { return step.changed_value(); })) {
-    for (const Step& step : batch_.steps()) {
-      command = step.changed_expiry() ? Command{.key = key_, .ttl = step.ttl} : command;
-    }
-  } else if (decided.reads_result) {
-    const bool life_is_new = decided.found.presence == Presence::absent ||
-                             batch_.any([](const Step& step) { return step.changed_expiry(); });
-    command =
-        copier_.copy_of(key_, {*decided.result, *decider_.server, decided.asked_at}, life_is_new);
-    copying.source = command ? std::optional(decider_) : std::nullopt;
-    copying.stored_by = command && !life_is_new ? latest_arrival(*command, context_.now) : never;
-  }
-  // A flush has come behind the batch on every connection, and would not remove a copy.
-  if (context_.stamps.flushed_since(since_) && copying.source) {
-    command.reset();
-    copying.source.reset();
-  }
-  if (copying.source) {
-    copying.source->note(*decided.result, decided.asked_at);
-  }
-  for (std::uint32_t i = 0; i < copying.others.size(); ++i) {
-    const Holder& holder = copying.others[i];
-    if (holder.server->write_access() == Access::ready && holder.server->aliases().identified()) {
-      send(*holder.server, !command || (copying.source && holder.former) ? removal : *command, i);
-    } else {
-      holder.server->skip_write(key_);
-    }
-  }
-  if (!busy()) {
-    batch_.end();
-  }
-}
-
-void Conditional::record(Copying& copying, std::uint32_t tag, const Reply& reply) {
-  Holder& holder = copying.others[tag];
-  holder.outcome = reply.outcome;
-  holder.cas = reply.cas;
-  if (reply.ok() && !holder.former && context_.now > copying.stored_by) {
-    holder.server->discard(key_, reply.cas);
-    holder.server->want_refill(key_);
-  }
-}
-
-void Conditional::conclude(Copying& copying) {
-  std::vector<Version> copies;
-  for (const Holder& holder : copying.others) {
-    if (copying.source && holder.outcome == Outcome::ok && !holder.former) {
-      copies.push_back(Version::of(*holder.server, holder.cas));
-    } else if (!copying.source && !holder.answered()) {
-      holder.server->skip_write(key_);
-    }
-  }
-  if (!copies.empty()) {
-    copier_.checker().check_now(key_, *copying.source, copies);
-  }
-  batch_.end();
-}
-
-// Recovering.
-
-void Conditional::recover(const Deciding& decided) {
-  if (!batch_.any(may_have_been_done)) {
-    batch_.retry();
-    return;
-  }
-  const std::vector<Holder> others = other_holders();
-  Recovering recovering;
-  // If nobody had the item, there is nothing to lose.
-  recovering.held_elsewhere = !context_.settings.safeguards.keep_only_copies ||
-                              (decided.found.presence == Presence::absent &&
-                               std::any_of(others.begin(), others.end(), [](const Holder& one) {
-                                 return !one.former && one.server->write_access() == Access::ready;
-                               }));
-  state_ = recovering;
-  for (const Holder& holder : others) {
-    if (!recovering.held_elsewhere && holder.server->worth_asking()) {
-      send(*holder.server, {.asks = ask::no_bump, .key = key_}, 0);
-    }
-  }
-  if (!busy()) {
-    conclude(recovering);
-  }
-}
-
-void Conditional::record(Recovering& recovering, std::uint32_t /*tag*/, const Reply& reply) {
-  recovering.held_elsewhere = recovering.held_elsewhere || reply.ok();
-}
-
-// Giving the server's copy up undoes whatever it did, so the commands can be decided afresh. The
-// only copy is kept, and then nobody can say what became of them. A change that was answered is in
-// the same case, unless no other server should have had it.
-void Conditional::conclude(Recovering& recovering) {
-  if (recovering.held_elsewhere) {
-    decider_.server->skip_write(key_);
-    batch_.retry();
-    return;
-  }
-  const bool alone = other_holders().empty();
-  for (Step& step : batch_.steps()) {
-    if (may_have_been_done(step) && !(alone && step.reply->ok())) {
-      step.reply.reset(Outcome::unknown);
-    } else {
-      step.again = !alone || !step.reply->ok();
-    }
-  }
-  complete_replies({});
-  batch_.end();
 }
 
 }  // namespace gyre::routing

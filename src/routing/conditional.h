@@ -9,6 +9,7 @@
 #include "routing/batch.h"
 #include "routing/context.h"
 #include "routing/copier.h"
+#include "routing/seal.h"
 #include "routing/saved_reply.h"
 
 namespace gyre::routing {
@@ -33,13 +34,24 @@ class Conditional final : Waiter {
         copier_(copier),
         queue_(queue),
         on_done_(std::move(on_done)),
-        batch_(context, queue) {}
+        batch_(context, queue), seal_(context) {}
 
   /// For the commands at the head of the queue. The key must stay valid while this is `busy`.
   void start(std::string_view key);
   [[nodiscard]] bool busy() const { return outstanding_ > 0; }
 
+  /// For a new view of the site.
+  void on_view(TimePoint old_lease_ends);
+  /// Whether it began under an authority that the view no longer gives, and may still act on that.
+  [[nodiscard]] bool holds_up_a_change() const;
+
  private:
+  using Step = Batch::Step;
+
+  static constexpr std::uint32_t result_tag = ~std::uint32_t{0};
+  static constexpr std::uint32_t before_tag = result_tag - 1;
+  static constexpr std::uint32_t first_other_tag = 1U << 16U;
+
   enum class Presence : std::uint8_t { unknown, present, absent };
   /// What is known of the item when the commands are sent.
   struct Found {
@@ -47,6 +59,8 @@ class Conditional final : Waiter {
     std::uint64_t cas = 0;
     /// If it is absent: the holders that could not be asked.
     std::vector<Backend*> silent{};
+    /// And, among processes, what the others said.
+    std::vector<Holder> others{};
   };
 
   /// Asks who has the item.
@@ -77,6 +91,10 @@ class Conditional final : Waiter {
     bool reads_result = false;
     TimePoint asked_at{};
     SavedReply result{};
+    /// Among processes: what it and the other holders had when the commands were sent.
+    Holder before{};
+    std::vector<Holder> others{};
+    bool removes = false;
   };
   /// Brings the other holders into line.
   struct Copying {
@@ -84,10 +102,32 @@ class Conditional final : Waiter {
     /// Empty unless they were sent the value.
     std::optional<Version> source{};
     TimePoint stored_by = never;
+    /// Among processes: the digests of the item before the commands and after them.
+    std::optional<std::uint64_t> before{};
+    std::uint64_t after = 0;
+    bool went_back = false;
   };
   /// Asks whether the deciding server's copy, whose state is unknown, can be spared.
   struct Recovering {
     bool held_elsewhere = false;
+    /// Among processes: what the other holders had, and whether any has changed since.
+    std::vector<Holder> before{};
+    bool changed = false;
+  };
+
+  /// Among processes: the time for which the deciding server is the batch's to use.
+  struct Term {
+    std::uint64_t serial = 0;
+    std::uint32_t lapses = 0;
+    layout::Epoch epoch = 0;
+    /// It began out of touch with the store.
+    bool lost = false;
+    /// Once a view has moved the authority: when the lease of the one before runs out.
+    TimePoint ends = never;
+    bool sealing = false;
+    /// The holders that missed its result, and whether one has become the authority all the same.
+    std::vector<Backend*> missed{};
+    bool passed_over = false;
   };
 
   void on_reply(std::uint32_t tag, const Reply& reply) override;
@@ -114,14 +154,46 @@ class Conditional final : Waiter {
   void complete_replies(const Deciding& deciding);
 
   void copy(const Deciding& decided);
+  void send_to_others(const Copying& copying, const std::optional<Command>& command);
   void record(Copying& copying, std::uint32_t tag, const Reply& reply);
   void conclude(Copying& copying);
 
   void recover(const Deciding& decided);
   static void record(Recovering& recovering, std::uint32_t tag, const Reply& reply);
   void conclude(Recovering& recovering);
+  void end_unanswered();
+
+  // In conditional_shared.cpp, for where processes share keys. `later` keeps the batch busy until
+  // what it returns has been called. A function that returns a bool says whether it has acted.
+  [[nodiscard]] std::function<void()> later(std::function<void()> step);
+  void look_again_soon();
+  [[nodiscard]] bool has_waited_out_writes() const;
+  /// Empty if the commands must wait; null if no server can decide them.
+  [[nodiscard]] std::optional<Backend*> shared_authority(const std::vector<Holder>& holders);
+  [[nodiscard]] bool is_in_its_term() const;
+  [[nodiscard]] std::size_t votes_needed() const;
+  /// Does not act if the item is absent.
+  [[nodiscard]] bool weigh(Looking& looking);
+  [[nodiscard]] bool weigh_quorum(Looking& looking, std::size_t needed);
+  void discard_all_but(const std::vector<Holder>& holders, const Holder* kept);
+  void seed(const Holder& source);
+  void fail(Outcome outcome);
+  void read_before(Deciding& deciding);
+  [[nodiscard]] bool met_no_item(Deciding& deciding);
+  void follow(const Deciding& decided, Copying& copying, const Command& copy);
+  void mirror_to(std::uint32_t index, const Copying& copying, const Command* copy,
+                 std::uint64_t cas);
+  void conclude_shared(Copying& copying);
+  /// `others` are the holders that had to follow. One that has not `answered` has missed that.
+  void answer(std::vector<Holder> others);
+  void end_unsure();
+  void seal(std::vector<Holder> holders, layout::Epoch epoch,
+            const std::function<void(Outcome)>& then);
+  void recover_shared(const Deciding& decided);
+  [[nodiscard]] bool give_up_copy(const Recovering& recovering);
 
   [[nodiscard]] std::vector<Holder> other_holders() const;
+  [[nodiscard]] bool needs_guard_against_placeholders() const;
   [[nodiscard]] bool disturbed() const;
 
   Context& context_;
@@ -129,12 +201,17 @@ class Conditional final : Waiter {
   RequestQueue& queue_;
   std::function<void()> on_done_;
   Batch batch_;
+  Seal seal_;
 
   // For the whole batch.
   std::string_view key_;
   /// The deciding server, on the connection that the batch began with.
   Version decider_;
   WriteStamps::Stamp since_ = 0;
+  Term term_;
+  /// Since when the holders have differed.
+  TimePoint waiting_since_ = never;
+  std::uint64_t marker_ = 0;
   std::uint32_t outstanding_ = 0;
   std::variant<Looking, Fetching, Seeding, Deciding, Copying, Recovering> state_ = Looking{};
 };

@@ -15,16 +15,29 @@ Context::Context(const server::Settings& its_settings, server::Outside outside)
 
 void Context::list_holders(std::string_view key, std::vector<Holder>& holders) const {
   holders.clear();
+  add_holders(*topology, key, false, holders);
+}
+
+void Context::list_recipients(std::string_view key, std::vector<Holder>& holders) const {
+  list_holders(key, holders);
+  for (const layout::Topology& earlier : topology->earlier) {
+    if (settings.safeguards.write_to_earlier_holders) {
+      add_holders(earlier, key, true, holders);
+    }
+  }
+}
+
+void Context::add_holders(const layout::Topology& from, std::string_view key, bool as_former,
+                          std::vector<Holder>& holders) const {
   const auto add = [&](layout::ServerId id, bool former) {
     Backend* const server = &backends[id];
-    if (std::none_of(holders.begin(), holders.end(),
-                     [&](const Holder& holder) { return holder.server == server; })) {
+    if (find_holder(holders, *server) == nullptr) {
       holders.emplace_back().server = server;
       holders.back().former = former;
     }
   };
-  topology->for_each_owner(key, [&](layout::ServerId id) { add(id, false); });
-  topology->for_each_former(key, [&](layout::ServerId id) { add(id, true); });
+  from.for_each_owner(key, [&](layout::ServerId id) { add(id, as_former); });
+  from.for_each_former(key, [&](layout::ServerId id) { add(id, true); });
 }
 
 Command Context::command_of(const Request& request) const {
@@ -59,6 +72,44 @@ void Context::finish(Request& request, const Reply& reply) {
   (reads ? meter.read_latency : meter.write_latency).record(now - request.progress.started);
   hot_keys.count(command.key, request.hash, command.value.size() + reply.value.size(), now);
   request.complete(reply);
+}
+
+void Context::finish_lapsed_read(Request& request, const Reply& reply) {
+  if (refuses()) {
+    refuse(request);
+  } else if (standing() == Standing::lost || !settings.safeguards.leases) {
+    finish(request, reply);
+  } else {
+    request.progress.handler = nullptr;
+    held.push_front(request);
+  }
+}
+
+void Context::refuse(Request& request) {
+  finish(request, {.outcome = request.command.only_reads() ? Outcome::miss : Outcome::no_store});
+}
+
+void Context::note_unshared(std::string_view key) {
+  if (!key.empty() && unshared_bytes_ < settings.journal_bytes / 2) {
+    unshared_.add(key);
+  }
+}
+
+void Context::share_unshared(const layout::Topology& before) {
+  std::vector<Holder> holders;
+  while (&before != topology.get() && !unshared_.empty()) {
+    const std::string key = unshared_.take_any();
+    list_recipients(key, holders);
+    for (const Holder& holder : holders) {
+      if (!before.holder_since(holder.server->endpoint().id, key)) {
+        holder.server->debts().hold();
+        holder.server->debts().owe(layout::Debt::writes);
+        holder.server->skip_write(key);
+        holder.server->debts().release();
+      }
+    }
+  }
+  unshared_.clear();
 }
 
 }  // namespace gyre::routing

@@ -43,6 +43,10 @@ std::optional<Command> Copier::copy_of(std::string_view key, const Original& ori
 
 bool Copier::add_copy(std::string_view key, const Original& original, Backend& target,
                       Waiter* waiter) {
+  if (context_.copies_with_care()) {
+    repair(key, original.server, target);
+    return false;
+  }
   std::optional<Command> add = copy_of(key, original);
   if (!add || target.write_access() == Access::none || !target.connection().identity().fits(*add)) {
     return false;
@@ -58,6 +62,17 @@ bool Copier::add_copy(std::string_view key, const Original& original, Backend& t
   add->mode = Mode::add;
   target.send(*add, copy);
   return true;
+}
+
+void Copier::repair(std::string_view key, Backend& source, Backend& target) {
+  const std::uint64_t name = hash_key(key) + target.endpoint().id;
+  if (repairs_.size() < context_.settings.max_rechecks && !target.trust().awaits_fence(key) &&
+      repairs_.insert(name).second) {
+    mirror().start({.key = std::string(key),
+                    .source = &source,
+                    .target = &target,
+                    .done = [this, name](Mirror::End) { repairs_.erase(name); }});
+  }
 }
 
 void Copier::Copy::on_reply(std::uint32_t /*tag*/, const Reply& reply) {

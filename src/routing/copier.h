@@ -4,10 +4,12 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <unordered_set>
 
 #include "base/pool.h"
 #include "routing/context.h"
 #include "routing/copy_checker.h"
+#include "routing/mirror.h"
 
 namespace gyre::routing {
 
@@ -46,6 +48,11 @@ class Copier {
   bool add_copy(std::string_view key, const Original& original, Backend& target,
                 Waiter* waiter = nullptr);
 
+  /// Where processes share keys: has the target given the item in a while, if that can be done.
+  void repair(std::string_view key, Backend& source, Backend& target);
+  /// One of its `start` calls must follow.
+  [[nodiscard]] Mirror& mirror() { return mirrors_.take_anew(context_, *this, mirrors_); }
+
   [[nodiscard]] CopyChecker& checker() { return checker_; }
   [[nodiscard]] const CopyChecker& checker() const { return checker_; }
 
@@ -65,6 +72,9 @@ class Copier {
   Context& context_;
   CopyChecker checker_;
   Pool<Copy> pool_;
+  Pool<Mirror> mirrors_;
+  /// The hashes of the keys that are being repaired, each with its target's id mixed in.
+  std::unordered_set<std::uint64_t> repairs_;
 };
 
 }  // namespace gyre::routing

@@ -1,5 +1,7 @@
 #include "routing/key_queue.h"
 
+#include <algorithm>
+
 namespace gyre::routing {
 
 KeyQueues::Queue::Queue(KeyQueues& all)
@@ -41,6 +43,17 @@ void KeyQueues::start_refills() {
       run(queue);
     }
   });
+}
+
+void KeyQueues::on_view(TimePoint old_lease_ends) {
+  for (const auto& [key, queue] : queues_) {
+    queue->conditional.on_view(old_lease_ends);
+  }
+}
+
+bool KeyQueues::hold_up_a_change() const {
+  return std::any_of(queues_.begin(), queues_.end(),
+                     [](const auto& one) { return one.second->conditional.holds_up_a_change(); });
 }
 
 void KeyQueues::run(Queue& queue) {

@@ -37,6 +37,10 @@ class KeyQueues {
            refills_under_way_ < context_.settings.max_refills;
   }
 
+  /// As in `Conditional`, for all of them.
+  void on_view(TimePoint old_lease_ends);
+  [[nodiscard]] bool hold_up_a_change() const;
+
  private:
   struct Queue {
     explicit Queue(KeyQueues& all);

@@ -6,6 +6,7 @@
 namespace gyre::routing {
 
 void Reader::tick() {
+  votes_.tick();
   while (!unhedged_.empty() && unhedged_.front().hedge_at <= context_.now) {
     unhedged_.pop().hedge();
   }
@@ -35,6 +36,7 @@ void Reader::Read::start(Request& request) {
   state_.since = context_.stamps.now();
   state_.started = context_.now;
   state_.epoch = context_.topology->epoch;
+  state_.lapses = context_.site.lapses();
   request.progress.handler = this;
   key_.assign(request.command.key);
   attempts_.clear();
@@ -61,7 +63,7 @@ void Reader::Read::advance() {
     }
     switch (state_.stage) {
       case Stage::first: {
-        const bool hedged = context_.settings.read == ReadMode::hedged && attempts_.empty();
+        const bool hedged = context_.settings.read != ReadMode::parallel && attempts_.empty();
         state_.stage = hedged ? Stage::others : Stage::formers;
         ask_owners(*clusters[state_.cluster], hedged);
         break;
@@ -81,6 +83,10 @@ void Reader::Read::advance() {
                            : Stage::first;
         break;
       case Stage::last_resort:
+        if (!state_.missed && state_.doubts) {
+          owner_.votes_.start_agreement(*std::exchange(state_.request, nullptr));
+          return;
+        }
         if (!state_.missed) {
           ask_last_resort();
         }
@@ -108,13 +114,28 @@ bool Reader::Read::try_again_after_a_change() {
   return true;
 }
 
+bool Reader::Read::may_be_believed(const Backend& server) {
+  const server::Trust& trust = server.trust();
+  if ((trust.owed() && context_.settings.safeguards.doubt) || trust.awaits_fence(key_.view()))
+      [[unlikely]] {
+    state_.doubts = true;
+    return false;
+  }
+  return server.ready();
+}
+
 void Reader::Read::ask_owners(const layout::ClusterLayout& layout, bool first_only) {
   const std::optional<std::uint64_t> known = std::exchange(state_.request->progress.position, {});
+  const layout::Placement& placement = layout.for_reads();
   const std::span<const ServerIndex> owners =
-      layout.owners_at(known ? *known : layout.position_of(key_.view()));
+      placement.owners_at(known ? *known : layout.position_of(key_.view()));
   for (std::size_t rank = 0; rank < owners.size(); ++rank) {
-    Backend& server = context_.backends[layout.placement.ids[owners[rank]]];
-    if (!server.ready() || times_asked(server) > 0) {
+    const layout::ServerId id = placement.ids[owners[rank]];
+    if (layout.ramp && !context_.topology->holder_since(id, key_.view())) [[unlikely]] {
+      continue;
+    }
+    Backend& server = context_.backends[id];
+    if (!may_be_believed(server) || times_asked(server) > 0) {
       continue;
     }
     ask(server, state_.cluster, std::min(rank, former_rank - 1));
@@ -129,13 +150,22 @@ void Reader::Read::ask_owners(const layout::ClusterLayout& layout, bool first_on
 }
 
 void Reader::Read::ask_formers(const layout::ClusterLayout& layout) {
-  if (!layout.history.has_formers()) {
+  if (!layout.history.has_formers() && !layout.ramp) {
     return;
   }
-  for (const layout::Holding& holding : layout.formers_at(layout.position_of(key_.view()))) {
-    Backend& server = context_.backends[holding.server];
-    if (server.ready() && times_asked(server) == 0) {
+  const std::uint64_t position = layout.position_of(key_.view());
+  const auto ask_former = [&](layout::ServerId id) {
+    if (Backend& server = context_.backends[id]; may_be_believed(server) && times_asked(server) == 0) {
       ask(server, state_.cluster, former_rank);
+    }
+  };
+  for (const layout::Holding& holding : layout.formers_at(position)) {
+    ask_former(holding.server);
+  }
+  // The owners that a shared ramp has yet to reach get the key's writes already.
+  if (layout.ramp) {
+    for (const ServerIndex owner : layout.owners_at(position)) {
+      ask_former(layout.placement.ids[owner]);
     }
   }
 }
@@ -190,6 +220,9 @@ void Reader::Read::on_reply(std::uint32_t tag, const Reply& reply) {
   if (reply.ok()) {
     attempt.answer = Answer::hit;
     on_hit(tag, reply);
+  } else if (reply.doubtful) {
+    attempt.answer = Answer::doubted;
+    state_.doubts = true;
   } else {
     attempt.answer = reply.outcome == Outcome::miss ? Answer::missed : Answer::failed;
     state_.missed = state_.missed || (attempt.answer == Answer::missed && !attempt.former());
@@ -236,11 +269,11 @@ void Reader::Read::drop_hit() {
 
 void Reader::Read::repair() {
   for (Attempt& attempt : attempts_) {
-    if (attempt.answer != Answer::missed || attempt.former()) {
+    if ((attempt.answer != Answer::missed && attempt.answer != Answer::doubted) || attempt.former()) {
       continue;
     }
     if (context_.stamps.written_since(state_.hash, state_.since) &&
-        context_.settings.safeguards.cancel_copies) {
+        context_.settings.safeguards.cancel_copies && !context_.copies_with_care()) {
       return;
     }
     attempt.answer = Answer::repaired;
@@ -260,7 +293,7 @@ void Reader::Read::finish_with_hit(const Attempt& attempt, const Reply& reply) {
 }
 
 void Reader::Read::finish(const Reply& reply) {
-  context_.finish(*std::exchange(state_.request, nullptr), reply);
+  context_.finish_read(*std::exchange(state_.request, nullptr), state_.lapses, reply);
 }
 
 Outcome Reader::Read::abandon(Request& /*request*/) {

@@ -11,6 +11,7 @@
 #include "routing/context.h"
 #include "routing/copier.h"
 #include "routing/saved_reply.h"
+#include "routing/votes.h"
 
 namespace gyre::routing {
 
@@ -23,14 +24,18 @@ class Reader {
  public:
   /// `dispatch_again` gives a read a new turn, behind whatever now waits for its key.
   Reader(Context& context, Copier& copier, std::function<void(Request&)> dispatch_again)
-      : context_(context), copier_(copier), dispatch_again_(std::move(dispatch_again)) {}
+      : context_(context), copier_(copier), dispatch_again_(std::move(dispatch_again)), votes_(context, copier) {}
 
-  void start(Request& request) { pool_.take(*this).start(request); }
+  void start(Request& request) {
+    if (context_.settings.read != ReadMode::quorum || !votes_.start_quorum(request)) [[likely]] {
+      pool_.take(*this).start(request);
+    }
+  }
 
   /// Hedges the reads whose first owner is slow.
   void tick();
   [[nodiscard]] TimePoint next_deadline() const {
-    return unhedged_.empty() ? never : unhedged_.front().hedge_at;
+    return std::min(unhedged_.empty() ? never : unhedged_.front().hedge_at, votes_.next_deadline());
   }
 
  private:
@@ -50,7 +55,7 @@ class Reader {
 
    private:
     enum class Stage : std::uint8_t { first, others, formers, next_cluster, last_resort };
-    enum class Answer : std::uint8_t { awaited, hit, missed, failed, repaired };
+    enum class Answer : std::uint8_t { awaited, hit, missed, doubted, failed, repaired };
 
     struct Attempt {
       Backend* server;
@@ -68,11 +73,14 @@ class Reader {
       WriteStamps::Stamp since = 0;
       TimePoint started{};
       layout::Epoch epoch = 0;
+      std::uint32_t lapses = 0;
       std::uint32_t cluster = 0;
       std::uint32_t outstanding = 0;
       Stage stage = Stage::first;
       /// An owner has said that it does not have the key.
       bool missed = false;
+      /// A holder has been passed over, or not believed, for other processes' sake.
+      bool doubts = false;
       /// The attempt with the best hit so far, if there is more to do with it.
       std::optional<std::size_t> source{};
     };
@@ -82,6 +90,7 @@ class Reader {
 
     void advance();
     [[nodiscard]] bool try_again_after_a_change();
+    [[nodiscard]] bool may_be_believed(const Backend& server);
     void ask_owners(const layout::ClusterLayout& layout, bool first_only);
     void ask_formers(const layout::ClusterLayout& layout);
     void ask_last_resort();
@@ -108,6 +117,7 @@ class Reader {
   Context& context_;
   Copier& copier_;
   std::function<void(Request&)> dispatch_again_;
+  Votes votes_;
   Chain<Read> unhedged_;
   Pool<Read> pool_;
   /// Of the hits that wait for other replies.

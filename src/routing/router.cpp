@@ -17,6 +17,81 @@ void Router::adopt(std::shared_ptr<const layout::Topology> topology) {
   context_.backends.adopt(std::move(topology));
 }
 
+void Router::adopt(layout::Lease lease) {
+  if (stopped_) {
+    return;
+  }
+  server::Site& site = context_.site;
+  const TimePoint old_lease_ends = site.until();
+  const std::shared_ptr<const layout::Topology> before = context_.topology;
+  if (site.renew(std::move(lease), context_.now)) {
+    if (site.view().topology != before) {
+      adopt(site.view().topology);
+    }
+    context_.backends.review();
+    if (context_.settings.safeguards.one_authority) {
+      key_queues_.on_view(old_lease_ends);
+    }
+  }
+  if (context_.standing() == Standing::sure || context_.topology != before) {
+    context_.share_unshared(*before);
+  }
+  wake_waiting();
+}
+
+void Router::wake_waiting() {
+  for (const auto& work : std::exchange(context_.awaiting_news, {})) {
+    work();
+  }
+  while (!context_.held.empty() && context_.standing() != Standing::unsure) {
+    dispatch(context_.held.pop());
+  }
+}
+
+void Router::tick_site() {
+  server::Site& site = context_.site;
+  if (context_.standing() != Standing::sure || !context_.held.empty()) {
+    const bool gave_up = context_.standing() == Standing::unsure && has_requests() &&
+                         site.nap(context_.now, context_.settings.lease_patience);
+    if (gave_up || standing_ != context_.standing() || standing_ == Standing::sure) {
+      wake_waiting();
+    }
+  }
+  standing_ = context_.standing();
+  if (confirmed_ != site.view().serial && !key_queues_.hold_up_a_change()) {
+    confirmed_ = site.view().serial;
+    site.news_due = true;
+  }
+  if (site.news_due && !stopped_) {
+    send_news();
+  }
+}
+
+void Router::send_news() {
+  server::Site& site = context_.site;
+  site.news_due = false;
+  context_.news->on_news({context_.worker, site.next_news++, confirmed_, context_.backends.notes(),
+                          std::exchange(site.taken_fences, {})});
+}
+
+TimePoint Router::site_deadline() const {
+  const server::Site& site = context_.site;
+  const Standing standing = context_.standing();
+  if (stopped_) {
+    return never;
+  }
+  if (site.news_due || (!context_.held.empty() && standing != Standing::unsure) ||
+      (confirmed_ != site.view().serial && !key_queues_.hold_up_a_change())) {
+    return context_.now;
+  }
+  if (!has_requests() || standing == Standing::lost) {
+    return never;
+  }
+  return standing == Standing::unsure ? site.nap_ends()
+         : site.until() > context_.now ? site.until()
+                                       : never;
+}
+
 bool Router::has_room() const {
   return context_.active_requests < context_.settings.max_active_requests &&
          context_.active_bytes < context_.settings.queue_bytes;
@@ -70,6 +145,22 @@ void Router::admit(Request& request) {
 }
 
 void Router::dispatch(Request& request) {
+  if (context_.settings.shares_keys) {
+    if (context_.standing() == Standing::unsure) [[unlikely]] {
+      request.progress.position.reset();
+      context_.held.push(request);
+      return;
+    }
+    if (context_.refuses()) [[unlikely]] {
+      context_.refuse(request);
+      return;
+    }
+    if (request.command.flags == placeholder_flags) [[unlikely]] {
+      context_.finish(request, {.outcome = Outcome::client_error,
+                                .value = "the flags 4294967293 are reserved by gyre"});
+      return;
+    }
+  }
   if (route_of(request.command) == Route::conditional || key_queues_.has(request.command.key)) {
     key_queues_.add(request);
   } else {
@@ -97,6 +188,9 @@ Outcome Router::withdraw(Request& request) {
 void Router::tick() {
   context_.backends.tick();
   reader_.tick();
+  while (!context_.timers.empty() && context_.timers.begin()->first <= context_.now) {
+    context_.timers.extract(context_.timers.begin()).mapped()();
+  }
   copier_.checker().tick(context_.now);
   if (refills_due()) {
     key_queues_.start_refills();
@@ -110,6 +204,9 @@ void Router::tick() {
     --backlog_size_;
     admit(backlog_.pop());
   }
+  if (context_.settings.coordinated) {
+    tick_site();
+  }
 }
 
 TimePoint Router::next_deadline() const {
@@ -118,6 +215,10 @@ TimePoint Router::next_deadline() const {
   }
   TimePoint due =
       std::min({context_.wake, reader_.next_deadline(), copier_.checker().next_deadline()});
+  if (context_.settings.shares_keys) {
+    due = std::min({due, context_.timers.empty() ? never : context_.timers.begin()->first,
+                    context_.settings.coordinated ? site_deadline() : never});
+  }
   if (has_requests()) {
     due = std::min(due, context_.requests.front().progress.started + context_.settings.deadline);
   }
@@ -150,6 +251,9 @@ std::vector<Unreplayed> Router::stop() {
     Request& request = context_.requests.front();
     const Outcome outcome = withdraw(request);
     context_.finish(request, {.outcome = outcome == Outcome::unknown ? outcome : Outcome::closed});
+  }
+  if (!std::exchange(stopped_, true) && context_.site.news_due) {
+    send_news();
   }
   std::vector<Unreplayed> left;
   context_.backends.for_each([&](const Backend& server) {

@@ -34,6 +34,9 @@ class Router {
   /// Each topology must be adopted, in order.
   void adopt(std::shared_ptr<const layout::Topology> topology);
 
+  /// With coordination, this takes its place. Each lease must be adopted, in order.
+  void adopt(layout::Lease lease);
+
   /// The request may complete before this returns.
   void submit(Request& request) { accept(request, std::nullopt); }
   /// The same for each in turn, but faster.
@@ -58,6 +61,10 @@ class Router {
 
  private:
   void dispatch(Request& request);
+  void wake_waiting();
+  void tick_site();
+  void send_news();
+  [[nodiscard]] TimePoint site_deadline() const;
   void start_plain(Request& request);
   void accept(Request& request, std::optional<std::uint64_t> position);
   [[nodiscard]] bool has_room() const;
@@ -72,7 +79,12 @@ class Router {
   KeyQueues key_queues_;
   RequestQueue backlog_;
   std::size_t backlog_size_ = 0;
+  /// The serial of the last view that it has confirmed.
+  std::uint64_t confirmed_ = 0;
+  /// At the last `tick`.
+  Standing standing_ = Standing::unsure;
   bool shutting_down_ = false;
+  bool stopped_ = false;
 };
 
 }  // namespace gyre::routing

@@ -56,13 +56,17 @@ void Writer::Write::send_to_holders() {
   state_.since = context_.stamps.now();
   Command command = context_.command_of(*state_.request);
   command.key = key_.view();
-  context_.list_holders(command.key, holders_);
+  context_.list_recipients(command.key, holders_);
   // Servers that have failed lately are tried once, and only if no other owner can answer.
   state_.retried =
       state_.retried || std::none_of(holders_.begin(), holders_.end(), [](const Holder& one) {
         return !one.former && one.server->write_access() == Access::ready;
       });
   const Access least = state_.retried ? Access::last_resort : Access::ready;
+  if (context_.settings.shares_keys) {
+    send_among_processes(command, least);
+    return;
+  }
   for (std::uint32_t i = 0; i < holders_.size(); ++i) {
     const bool former = holders_[i].former;
     Backend& server = *holders_[i].server;
@@ -89,7 +93,16 @@ void Writer::Write::send_to_holders() {
 }
 
 void Writer::Write::on_reply(std::uint32_t tag, const Reply& reply) {
+  if (state_.stage != Stage::writing) [[unlikely]] {
+    on_check_reply(tag, reply);
+    return;
+  }
+  if (state_.kind == Kind::touch && context_.settings.shares_keys) [[unlikely]] {
+    holders_[tag].note(reply);
+    reply.doubtful ? doubted_.keep(reply) : void();
+  }
   holders_[tag].outcome = reply.decided() ? reply.outcome : Outcome::unavailable;
+  holders_[tag].cas = reply.cas;
   if (!reply.link_failed()) {
     record(tag, reply);
   }
@@ -132,6 +145,10 @@ void Writer::Write::conclude() {
       return;
     }
   }
+  context_.settings.shares_keys ? conclude_among_processes() : end();
+}
+
+void Writer::Write::end() {
   if (state_.kind == Kind::touch && state_.source) {
     refill_after_touch();
   }
@@ -160,7 +177,7 @@ void Writer::Write::refill_after_touch() {
     return;
   }
   for (const Holder& holder : holders_) {
-    if (holder.outcome == Outcome::miss && !holder.former) {
+    if (holder.outcome == Outcome::miss && !holder.former && !holder.doubtful) {
       holder.server->want_refill(key_.view());
     }
   }

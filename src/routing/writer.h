@@ -8,6 +8,7 @@
 #include "base/pool.h"
 #include "routing/context.h"
 #include "routing/saved_reply.h"
+#include "routing/seal.h"
 
 namespace gyre::routing {
 
@@ -22,17 +23,23 @@ class Writer {
  private:
   class Write final : Waiter, Handler {
    public:
-    explicit Write(Writer& owner) : owner_(owner), context_(owner.context_) {}
+    explicit Write(Writer& owner) : owner_(owner), context_(owner.context_), seal_(context_) {}
 
     void start(Request& request);
 
    private:
+    /// The last two are for a set that was slow among processes.
+    enum class Stage : std::uint8_t { writing, checking, mending };
+
     struct State {
       /// Null once its deadline has passed.
       Request* request = nullptr;
       Kind kind = Kind::set;
       WriteStamps::Stamp since = 0;
       std::uint32_t outstanding = 0;
+      layout::Epoch epoch = 0;
+      TimePoint sent_at{};
+      Stage stage = Stage::writing;
       bool retried = false;
       /// An owner has answered, if only to refuse.
       bool answered = false;
@@ -49,6 +56,15 @@ class Writer {
     void conclude();
     void journal_missed();
     void refill_after_touch();
+    void end();
+
+    // In writer_shared.cpp.
+    void send_among_processes(const Command& command, Access least);
+    void conclude_among_processes();
+    void settle_touch();
+    void on_sealed(Outcome outcome);
+    void on_check_reply(std::uint32_t tag, const Reply& reply);
+    void mend();
 
     Writer& owner_;
     Context& context_;
@@ -57,6 +73,10 @@ class Writer {
     std::vector<Holder> holders_;
     SavedReply result_;
     KeyCopy key_;
+    Seal seal_;
+    /// A touch's doubtful hit, and what the check of a slow set has found.
+    SavedReply doubted_;
+    std::vector<Holder> found_;
   };
 
   Context& context_;

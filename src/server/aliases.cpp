@@ -59,6 +59,8 @@ void Aliases::on_identified(Backend* same_as) {
   }
   leader.connection().identity().add_peer(facts.peer);
   leader.aliases().update_salt();
+  self_.trust().review();
+  leader.trust().review();
   self_.connection().open(follows());
 }
 
@@ -80,6 +82,7 @@ void Aliases::join(Backend& leader) {
   while (!own.journal().empty()) {
     on_missed(own.take_any_journaled());
   }
+  self_.debts().hand_to(leader.debts());
   self_.refills().clear();
   // The new address may be the one with TLS.
   if (leader.endpoint().leaving && !self_.endpoint().leaving) {
@@ -96,6 +99,7 @@ void Aliases::leave() {
   update_salt();
   self_.late_review().take_over_from(leader);
   self_.freshness().fence_all();
+  leader.trust().review();
   environment_.wake_at(environment_.now);
 }
 

@@ -6,7 +6,6 @@
 namespace gyre::server {
 namespace {
 
-constexpr std::string_view sentinel_key = "gyre:fence";
 /// Keeps a long journal from holding up the requests behind it.
 constexpr std::size_t replay_window = 512;
 
@@ -18,7 +17,13 @@ Backend::Backend(Environment& environment, Group& group)
       aliases_(environment, *this),
       connection_(environment, *this),
       freshness_(environment.settings, environment.journal_bytes,
-                 [this](std::string_view key) { return aliases_.held_since(key); }),
+                 [this](std::string_view key) {
+                   // The epochs of a shared layout are not this worker's, and are for `Trust`.
+                   const std::optional<Epoch> since = aliases_.held_since(key);
+                   return since && environment_.settings.coordinated ? std::optional<Epoch>(0) : since;
+                 }),
+      trust_(environment, *this),
+      debts_(environment, *this),
       late_review_(environment, *this),
       refills_(environment.journal_bytes),
       status_(environment) {}
@@ -78,7 +83,7 @@ bool Backend::expects_late_store(std::string_view key) const {
 }
 
 bool Backend::may_act_unseen(std::string_view key) const {
-  return ready() && connection_.is_open() && !freshness_.may_hide(key) &&
+  return ready() && connection_.is_open() && !freshness_.may_hide(key) && !trust_.may_hide(key) &&
          environment_.now - connection_.heard_at() <= environment_.settings.timeout;
 }
 
@@ -103,7 +108,7 @@ void Backend::send_with_care(Command command, Sent sent) {
   if (freshness_.needs_care()) {
     send_owed(command.key);
   }
-  if (sent.kind == Kind::remove && freshness_.may_hide(command.key) &&
+  if (sent.kind == Kind::remove && (freshness_.may_hide(command.key) || trust_.may_hide(command.key)) &&
       safeguards.look_before_deleting) {
     send_own({.asks = ask::no_bump, .key = command.key}, Purpose::look_before_delete);
   }
@@ -189,6 +194,9 @@ void Backend::skip_flush() {
 void Backend::overflow_journal() {
   environment_.meter.journal_overflows.add();
   freshness_.overflow();
+  if (environment_.settings.safeguards.flush_on_overflow) {
+    debts_.abandon();
+  }
   on_work_owed();
 }
 
@@ -225,7 +233,7 @@ void Backend::on_refill_ended(std::string_view key, bool postponed) {
 
 void Backend::on_reply(const Sent& sent, const Reply& reply) {
   if (sent.kind == Kind::get && sent.waiter != nullptr &&
-      (!reply.ok() || (!reply.stale && freshness_.believes_any_with(reply.cas)))) [[likely]] {
+      (!reply.ok() || (!reply.stale && reply.flags != placeholder_flags && freshness_.believes_any_with(reply.cas) && trust_.believes_any_with(reply.cas)))) [[likely]] {
     sent.waiter->on_reply(sent.tag, reply);
   } else if (sent.purpose == Purpose::review_end) {
     late_review_.end(sent.key);
@@ -236,14 +244,33 @@ void Backend::on_reply(const Sent& sent, const Reply& reply) {
   }
 }
 
-void Backend::on_get_reply(const Sent& sent, Reply reply) {
-  if (reply.ok() && !freshness_.believes(sent, reply, environment_.now)) {
+void Backend::judge(const Sent& sent, Reply& hit) {
+  if (hit.flags == placeholder_flags && environment_.settings.shares_keys) {
+    hit = {.outcome = Outcome::miss, .reserved = true, .cas = hit.cas};
+    if (sent.life) {
+      discard(sent.key, hit.cas);
+    }
+    return;
+  }
+  const Belief belief = freshness_.believes(sent, hit, environment_.now)
+                            ? trust_.judge(sent.key, hit.cas)
+                            : Belief::old;
+  if (belief == Belief::doubtful) {
+    hit.outcome = Outcome::miss;
+    hit.doubtful = true;
+  } else if (belief != Belief::believed) {
     environment_.meter.stale_stopped.add();
     note_given_up(sent.key);
-    if (sent.purpose != Purpose::look_before_delete) {
-      discard(sent.key, reply.cas);
+    if (belief == Belief::old && sent.purpose != Purpose::look_before_delete) {
+      discard(sent.key, hit.cas);
     }
-    reply = {.outcome = Outcome::miss, .hidden = true};
+    hit = {.outcome = Outcome::miss, .hidden = true};
+  }
+}
+
+void Backend::on_get_reply(const Sent& sent, Reply reply) {
+  if (reply.ok()) {
+    judge(sent, reply);
   }
   leases_in_use_ = leases_in_use_ || reply.stale;
   // Marking the item stale again frees its lease for a caller who wants it.
@@ -257,7 +284,7 @@ void Backend::on_get_reply(const Sent& sent, Reply reply) {
   } else if (sent.purpose == Purpose::review) {
     late_review_.on_item(sent.key, reply);
   } else if (sent.purpose == Purpose::look_before_delete) {
-    deleted_item_was_old_ = reply.hidden || (!reply.ok() && expects_late_store(sent.key));
+    deleted_item_was_old_ = reply.hidden || reply.reserved || (!reply.ok() && expects_late_store(sent.key));
   }
 }
 
@@ -327,7 +354,7 @@ bool Backend::on_unanswered(const Sent& sent, bool left) {
 
 void Backend::on_greeting(Identity::Change change) {
   status_.read_clock(connection_.identity());
-  group_.identify(*this, aliases_.on_greeting(change));
+  group_.identify(*this, aliases_.on_greeting(trust_.on_greeting(change)));
 }
 
 bool Backend::catch_up() {
@@ -357,16 +384,20 @@ void Backend::on_progress() {
     refilled_by_ = never;
   }
   update_gauges();
-  status_.report(connection_, freshness_,
+  status_.report(connection_, freshness_, trust_.has_fence(),
                  aliases_.follows() ? std::optional(aliases_.leader().endpoint_.id) : std::nullopt);
 }
 
 void Backend::update_gauges() {
   status_.update_gauges(freshness_, replays_in_flight_ + refills_.unfinished());
+  debts_.update();
 }
 
 void Backend::tick() {
-  connection_.tick(!aliases_.follows() && freshness_.fence_in_force() &&
+  if (trust_.superseded()) {
+    trust_.review();
+  }
+  connection_.tick(!aliases_.follows() && (freshness_.fence_in_force() || trust_.has_fence()) &&
                    connection_.identity().facts().renumbers);
   if (aliases_.follows()) {
     late_review_.drop_due();

@@ -8,7 +8,9 @@
 
 #include "server/aliases.h"
 #include "server/connection.h"
+#include "server/debts.h"
 #include "server/environment.h"
+#include "server/trust.h"
 #include "server/freshness.h"
 #include "server/late_review.h"
 #include "server/refill_list.h"
@@ -98,6 +100,9 @@ class Backend final : Connection::Owner {
   [[nodiscard]] const Freshness& freshness() const { return freshness_; }
   [[nodiscard]] RefillList& refills() { return refills_; }
   [[nodiscard]] Freshness& freshness() { return freshness_; }
+  [[nodiscard]] const Trust& trust() const { return trust_; }
+  [[nodiscard]] Trust& trust() { return trust_; }
+  [[nodiscard]] Debts& debts() { return debts_; }
   [[nodiscard]] Aliases& aliases() { return aliases_; }
   [[nodiscard]] LateReview& late_review() { return late_review_; }
 
@@ -143,6 +148,7 @@ class Backend final : Connection::Owner {
   void send_owed(std::string_view key);
   void replay(std::string_view key);
   void replay_some();
+  void judge(const Sent& sent, Reply& hit);
   void on_get_reply(const Sent& sent, Reply reply);
   void on_write_reply(const Sent& sent, const Reply& reply);
   void update_gauges();
@@ -155,6 +161,8 @@ class Backend final : Connection::Owner {
   bool deleted_item_was_old_ = false;
   Connection connection_;
   Freshness freshness_;
+  Trust trust_;
+  Debts debts_;
   LateReview late_review_;
   RefillList refills_;
   StatusPublisher status_;

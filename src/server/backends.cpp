@@ -54,6 +54,33 @@ void Backends::hand_over_to_aliases(const std::vector<bool>& listed) {
   }
 }
 
+void Backends::review() {
+  // Leaders sum up what their followers have found.
+  for (const bool followers : {true, false}) {
+    for (const Endpoint& endpoint : environment_.topology->servers) {
+      if (Backend& backend = *all_[endpoint.id]; backend.aliases().follows() == followers) {
+        backend.trust().review();
+        backend.debts().update();
+      }
+    }
+  }
+  for (const layout::FenceOrder& order : environment_.site.view().orders) {
+    if (environment_.worker == 0 && order.ticket > last_ticket_) {
+      last_ticket_ = order.ticket;
+      all_[order.server]->trust().take_fence(order.ticket);
+    }
+  }
+  environment_.wake_at(environment_.now);
+}
+
+std::vector<layout::ServerNote> Backends::notes() const {
+  std::vector<layout::ServerNote> notes;
+  for (const Endpoint& endpoint : environment_.topology->servers) {
+    notes.push_back(all_[endpoint.id]->debts().note());
+  }
+  return notes;
+}
+
 void Backends::tick() {
   if (environment_.wake > environment_.now) {
     return;

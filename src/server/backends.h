@@ -32,6 +32,9 @@ class Backends final : Backend::Group {
 
   /// Makes it the environment's topology. Each must be adopted, in order.
   void adopt(std::shared_ptr<const layout::Topology> topology);
+  /// For a new view of the site, whose topology has been adopted.
+  void review();
+  [[nodiscard]] std::vector<layout::ServerNote> notes() const;
   /// Does what is due by the environment's clock.
   void tick();
 
@@ -53,6 +56,8 @@ class Backends final : Backend::Group {
   /// By server id; null for one that this worker has never had.
   std::vector<std::unique_ptr<Backend>> all_;
   std::list<AliasCheck> alias_checks_;
+  /// The last `FenceOrder` that has been carried out.
+  std::uint64_t last_ticket_ = 0;
   bool refill_due_ = false;
   /// A server has come or gone, so postponed refills are worth another try.
   bool resume_due_ = false;

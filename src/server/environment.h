@@ -16,6 +16,7 @@
 #include "server/identity.h"
 #include "server/link.h"
 #include "server/settings.h"
+#include "server/site.h"
 
 namespace gyre::server {
 
@@ -27,18 +28,21 @@ struct Outside {
   /// This host's wall clock, in seconds.
   std::function<std::int64_t()> unix_time;
   std::uint64_t seed;
+  /// Needed with coordination.
+  layout::NewsSink* news = nullptr;
 };
 
 /// What all of one worker's servers share.
 struct Environment : Outside {
   Environment(const Settings& its_settings, Outside outside)
-      : Outside(std::move(outside)), settings(its_settings), random(seed) {}
+      : Outside(std::move(outside)), settings(its_settings), random(seed), site(settings.coordinated) {}
 
   /// Asks for the servers' timers to be run no later than `when`.
   void wake_at(TimePoint when) { wake = std::min(wake, when); }
 
   const Settings settings;
   Random random;
+  Site site;
   TimePoint now{};
   TimePoint wake = never;
   std::shared_ptr<const layout::Topology> topology = std::make_shared<layout::Topology>();

@@ -28,6 +28,10 @@ class Fences {
   /// Whether a fence is wanted that the server has yet to give its number for.
   [[nodiscard]] bool incomplete() const { return any() && !complete(); }
 
+  /// The newest fence, unless that is `incomplete`.
+  [[nodiscard]] std::optional<std::uint64_t> highest() const {
+    return any() && complete() ? std::optional(fences_.back().cas) : std::nullopt;
+  }
   /// True for an item that is newer than every fence, whatever its arc.
   [[nodiscard]] bool clears_all(std::uint64_t cas) const {
     return !any() || (complete() && cas > fences_.back().cas);

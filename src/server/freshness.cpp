@@ -18,6 +18,7 @@ Freshness::Freshness(const Settings& settings, std::size_t& journal_bytes, HeldS
     : fences_(settings.max_fences),
       journal_(journal_bytes),
       safeguards_(settings.safeguards),
+      coordinated_(settings.coordinated),
       held_since_(std::move(held_since)) {}
 
 void Freshness::on_start() {
@@ -34,7 +35,7 @@ void Freshness::on_stop() {
 }
 
 void Freshness::on_gain(Epoch epoch) {
-  fences_.on_gain(epoch);
+  coordinated_ ? late_writes_.on_missed_all() : fences_.on_gain(epoch);
   needs_care_ = true;
 }
 
@@ -97,7 +98,7 @@ void Freshness::on_missed_flush() {
 
 void Freshness::overflow() {
   journal_.clear();
-  if (safeguards_.flush_on_overflow) {
+  if (safeguards_.flush_on_overflow && !coordinated_) {
     on_missed_flush();
   }
 }

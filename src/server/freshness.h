@@ -77,6 +77,8 @@ class Freshness {
   [[nodiscard]] bool holds_fenced_items() const { return fences_.any() && !empty_in_; }
   /// The same, and a fence keeps them from being read.
   [[nodiscard]] bool fence_in_force() const { return can_fence_ && holds_fenced_items(); }
+  /// Whether a fence hides all that it held at some moment.
+  [[nodiscard]] bool fences_everything() const { return can_fence_ && fences_.covers_all(); }
   /// Whether it owes a flush, or has yet to answer one.
   [[nodiscard]] bool may_miss_a_flush() const { return needs_flush_ || flushes_in_flight_ > 0; }
   /// Whether the server has refused the store that a fence needs, and every one since.
@@ -111,6 +113,8 @@ class Freshness {
   LateWrites late_writes_;
   Journal journal_;
   const Safeguards& safeguards_;
+  /// Then the fences for gained keys are shared, and `Trust` has them.
+  bool coordinated_;
   HeldSince held_since_;
   Epoch epoch_ = 0;
   /// If it was seen empty: in which epoch. Until it loses an arc, it can hold nothing old.

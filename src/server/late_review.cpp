@@ -11,7 +11,7 @@ namespace {
 /// The expiry that the item must be given, if a late touch has changed it.
 std::optional<std::int32_t> expiry_to_restore(const LateWrites::Key& late, const Reply& item,
                                               TimePoint now) {
-  if (!item.ok() || !late.has_expiry_to_keep()) {
+  if (!(item.ok() || item.doubtful) || !late.has_expiry_to_keep()) {
     return std::nullopt;
   }
   if (late.expires_at == never) {

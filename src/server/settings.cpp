@@ -14,6 +14,17 @@ Settings::Settings(const Options& options)
       queue_bytes(options.server_queue_bytes) {
   queue_timeout = std::max(timeout, deadline / 2);
   recheck_after = std::max(recheck_after, timeout * 2);
+  coordinated = options.coordination.has_value();
+  shares_keys = coordinated || read == ReadMode::quorum;
+  if (options.coordination) {
+    const Duration lease = options.coordination->lease;
+    when_lost = options.coordination->when_lost;
+    // A write may wait for a server, and then for a process that does not confirm.
+    if (options.deadline.count() == 0) {
+      deadline = std::max(deadline, timeout * 2 + lease * 3 / 2);
+    }
+    lease_patience = std::min(lease, deadline * 3 / 4);
+  }
 }
 
 }  // namespace gyre::server

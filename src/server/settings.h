@@ -37,6 +37,20 @@ struct Safeguards {
   bool fence_by_any_store = true;
   bool fence_after_flush = true;
   bool name_fenced_servers = true;
+  // Between processes.
+  bool debts = true;
+  bool doubt = true;
+  bool agreement = true;
+  bool journal_again = true;
+  bool leases = true;
+  bool shared_fences = true;
+  bool write_to_earlier_holders = true;
+  bool delete_on_new_holders = true;
+  bool one_authority = true;
+  bool careful_copies = true;
+  bool delete_markers = true;
+  bool check_slow_sets = true;
+  bool majorities = true;
 };
 
 struct HealthSettings {
@@ -66,6 +80,16 @@ struct Settings {
   OnMiss on_miss = OnMiss::stop;
 
   HealthSettings health;
+
+  bool coordinated = false;
+  /// With coordination or a quorum: other processes write the same keys, and copies must mind that.
+  bool shares_keys = false;
+  WhenLost when_lost = WhenLost::serve;
+  /// How long requests are held for a lease that has run out, if the coordinator says nothing.
+  Duration lease_patience = std::chrono::seconds(1);
+  /// A set that has reached one holder is taken to reach the others within this time. One that takes
+  /// longer checks its work. It must be the same in all processes.
+  Duration write_spread = std::chrono::milliseconds(250);
   /// Finds a dead server that has no traffic, and keeps relays from forgetting the connection.
   Duration ping_after = std::chrono::seconds(5);
   /// How often a server is asked for its clock again.

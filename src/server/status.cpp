@@ -23,7 +23,7 @@ ServerState state_in(Health::Phase phase) {
   }
 }
 
-std::string_view caveat_of(const ServerFacts& facts, const Freshness& freshness) {
+std::string_view caveat_of(const ServerFacts& facts, const Freshness& freshness, bool has_shared_fence) {
   if (facts.is_proxy()) {
     return "it is a proxy, so gyre cannot tell its old items from its new ones, and an old value "
            "can come back after a resize or an ejection; list the memcached servers behind it "
@@ -38,7 +38,7 @@ std::string_view caveat_of(const ServerFacts& facts, const Freshness& freshness)
            "to "
            "it miss until it accepts a write; give it more memory, or start memcached without -M";
   }
-  if (!freshness.fence_in_force() || !facts.renumbers) {
+  if (!(freshness.fence_in_force() || has_shared_fence) || !facts.renumbers) {
     return {};
   }
   if (facts.extstore) {
@@ -71,13 +71,13 @@ void StatusPublisher::read_clock(const Identity& identity) {
   clock_offset_ = std::chrono::seconds(far_off ? offset : 0);
 }
 
-void StatusPublisher::report(const Connection& connection, const Freshness& freshness,
-                             std::optional<ServerId> alias_of) {
+void StatusPublisher::report(const Connection& connection, const Freshness& freshness, bool has_shared_fence,
+ std::optional<ServerId> alias_of) {
   const Identity& identity = connection.identity();
   const ServerState state = state_in(connection.health().phase());
   const unsigned failures = connection.health().failures();
   const std::string_view caveat =
-      identity.known() && !alias_of ? caveat_of(identity.facts(), freshness) : "";
+      identity.known() && !alias_of ? caveat_of(identity.facts(), freshness, has_shared_fence) : "";
   if (reported_ && reported_->state == state && reported_->failures == failures &&
       reported_->caveat == caveat && reported_->alias_of == alias_of &&
       reported_->clock_offset == clock_offset_ && reported_->version == identity.facts().version) {

@@ -21,7 +21,7 @@ class StatusPublisher {
   void detach() { attach({}); }
   /// Compares the server's clock with ours. For when its facts have just come.
   void read_clock(const Identity& identity);
-  void report(const Connection& connection, const Freshness& freshness,
+  void report(const Connection& connection, const Freshness& freshness, bool has_shared_fence,
               std::optional<ServerId> alias_of);
   /// `keys_in_work`: missed keys that have left the journal but have yet to be deleted or copied.
   void update_gauges(const Freshness& freshness, std::size_t keys_in_work);

@@ -1,0 +1,161 @@
+#include "coordination/steps.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace gyre::coordination {
+namespace {
+
+using layout::Epoch;
+using layout::SharedServer;
+using layout::Step;
+
+std::size_t count_servers(const layout::Plan& plan) {
+  std::size_t count = 0;
+  for (const layout::PlannedCluster& cluster : plan) {
+    count += cluster.servers.size();
+  }
+  return count;
+}
+
+std::size_t steps_to_keep(const Situation& situation) {
+  const std::size_t servers = std::max<std::size_t>(1, count_servers(situation.document.plan()));
+  return std::clamp<std::size_t>(situation.settings.max_listed_servers / servers, 2,
+                                 situation.settings.max_steps);
+}
+
+Step& add_step(Situation& situation, Document& next, layout::Plan plan) {
+  const Step& last = next.steps.back();
+  Step step{.epoch = last.epoch + 1,
+            .id = situation.new_id(),
+            .plan = std::move(plan),
+            .expired_through = last.expired_through,
+            .aliases = situation.fleet.aliases(),
+            .announced = next.serial,
+            .unix_time = situation.self.unix_time()};
+  return next.steps.emplace_back(std::move(step));
+}
+
+// The owner that took a write may be among those that go, and the rest may agree on an old value.
+void end_agreement(Document& next) {
+  for (auto& [address, server] : next.servers) {
+    server.floor = std::max(server.floor, std::exchange(server.soft, 0));
+    server.distrusted = server.owed;
+  }
+}
+
+/// The fence for keys that were gained in that epoch; null if there is none yet.
+const SharedServer::Fence* fence_for(const SharedServer& server, Epoch gained) {
+  const auto found = std::find_if(server.fences.begin(), server.fences.end(),
+                                  [&](const auto& fence) { return fence.epoch >= gained; });
+  return found == server.fences.end() ? nullptr : &*found;
+}
+
+// An ejection and its return leave all as it was, so the steps between need not be replayed.
+void drop_steps_that_cancel_out(Document& next) {
+  const Step& last = next.steps.back();
+  const auto same = std::find_if(next.steps.begin(), next.steps.end() - 1, [&](const Step& step) {
+    return step.digest == last.digest && step.has_formers == last.has_formers &&
+           layout::same_destination(step.plan, last.plan);
+  });
+  if (same != next.steps.end() - 1) {
+    next.steps.erase(same + 1, next.steps.end() - 1);
+  }
+}
+
+// Replaying from a step without former owners gives the same holders. It no longer tells which keys
+// were gained before, so their fence comes to cover all the server's keys.
+void drop_oldest_steps(const Situation& situation, Document& next) {
+  const auto base = std::find_if(next.steps.begin() + 1, next.steps.end(),
+                                 [](const Step& step) { return !step.has_formers; });
+  if (base == next.steps.end()) {
+    return;
+  }
+  std::map<std::string, SharedServer> servers = next.servers;
+  for (const auto& [address, gains] : situation.fleet.facts().gains) {
+    const auto after = gains.upper_bound(base->epoch);
+    if (after == gains.begin() || *std::prev(after) <= next.steps.front().epoch) {
+      continue;
+    }
+    const SharedServer::Fence* fence = fence_for(servers[address], *std::prev(after));
+    if (fence == nullptr) {
+      return;
+    }
+    servers[address].floor = std::max(servers[address].floor, fence->cas);
+  }
+  next.servers = std::move(servers);
+  next.steps.erase(next.steps.begin(), base);
+}
+
+void drop_unused_fences(const Situation& situation, Document& next) {
+  const auto& all_gains = situation.fleet.facts().gains;
+  for (auto& [address, server] : next.servers) {
+    std::vector<SharedServer::Fence> used;
+    if (const auto gains = all_gains.find(address); gains != all_gains.end()) {
+      for (const Epoch gained : gains->second) {
+        const SharedServer::Fence* fence = fence_for(server, gained);
+        if (gained > next.steps.front().epoch && fence != nullptr &&
+            (used.empty() || used.back() != *fence)) {
+          used.push_back(*fence);
+        }
+      }
+    }
+    server.fences = std::move(used);
+  }
+}
+
+}  // namespace
+
+void put_plan(Situation& situation, Document& next, layout::Plan plan) {
+  for (layout::PlannedCluster& cluster : plan) {
+    cluster.id = cluster.id == 0 ? situation.new_id() : cluster.id;
+  }
+  Step& last = next.steps.back();
+  if (layout::same_destination(last.plan, plan)) {
+    last.plan = std::move(plan);
+  } else if (next.steps.size() == 1 && count_servers(last.plan) == 0) {
+    // The first servers get no fences, which keeps a migration warm.
+    add_step(situation, next, std::move(plan)).has_formers = false;
+    next.steps.erase(next.steps.begin());
+    next.settled = next.steps.back().epoch;
+  } else {
+    if (layout::copies_in(plan) < layout::copies_in(last.plan) &&
+        situation.settings.safeguards.harden_when_copies_fall) {
+      end_agreement(next);
+    }
+    add_step(situation, next, std::move(plan));
+  }
+}
+
+void expire_formers(Situation& situation, Document& next, Epoch through, bool ejected_too) {
+  Step& step = add_step(situation, next, next.plan());
+  step.expired_through = through;
+  step.expires_ejected = ejected_too;
+  if (ejected_too) {
+    end_agreement(next);
+  }
+}
+
+bool has_too_many_steps(const Situation& situation) {
+  return situation.document.steps.size() >= 4 * steps_to_keep(situation);
+}
+
+bool needs_a_step_without_formers(const Situation& situation) {
+  const std::vector<Step>& steps = situation.document.steps;
+  return steps.size() >= 2 * steps_to_keep(situation) &&
+         std::all_of(steps.begin() + 1, steps.end(), [](const Step& one) { return one.has_formers; });
+}
+
+void tidy_up(const Situation& situation, Document& next) {
+  next.steps.back().digest = situation.fleet.facts().digest;
+  next.steps.back().has_formers = situation.fleet.facts().has_formers;
+  drop_steps_that_cancel_out(next);
+  for (std::size_t before = 0;
+       next.steps.size() > steps_to_keep(situation) && next.steps.size() != before;) {
+    before = next.steps.size();
+    drop_oldest_steps(situation, next);
+  }
+  drop_unused_fences(situation, next);
+}
+
+}  // namespace gyre::coordination

@@ -1,0 +1,444 @@
+// What conditional commands do besides, where other processes use the same keys.
+
+#include <algorithm>
+#include <utility>
+
+#include "routing/conditional.h"
+#include "routing/consensus.h"
+#include "routing/markers.h"
+
+namespace gyre::routing {
+namespace {
+
+bool can_decide(const Holder& holder, std::string_view key) {
+  return holder.server->write_access() == Access::ready && !holder.server->trust().awaits_fence(key);
+}
+
+bool has_owner_to_spare(const std::vector<Holder>& holders, std::string_view key) {
+  return std::any_of(holders.begin(), holders.end(), [&](const Holder& one) {
+    return !one.former && !one.server->trust().owed() && can_decide(one, key);
+  });
+}
+
+}  // namespace
+
+// Waiting.
+
+std::function<void()> Conditional::later(std::function<void()> step) {
+  ++outstanding_;
+  return [this, step = std::move(step)] {
+    --outstanding_;
+    step();
+    if (!busy()) {
+      on_done_();
+    }
+  };
+}
+
+void Conditional::look_again_soon() {
+  const Duration waited = context_.now - (waiting_since_ = std::min(waiting_since_, context_.now));
+  context_.at(context_.now + waited / 4, later([this] {
+                const bool wanted = batch_.any([](const auto& step) { return step.request; });
+                wanted && !disturbed() ? look(true) : batch_.retry();
+              }));
+}
+
+bool Conditional::has_waited_out_writes() const {
+  return waiting_since_ != never && context_.now - waiting_since_ >= context_.settings.write_spread;
+}
+
+// The authority.
+
+std::optional<Backend*> Conditional::shared_authority(const std::vector<Holder>& holders) {
+  const Standing standing = context_.standing();
+  if (standing == Standing::lost) {
+    for (const bool owed : {false, true}) {
+      for (const Holder& holder : holders) {
+        if (can_decide(holder, key_) && (owed || (!holder.former && !holder.server->trust().owed()))) {
+          return holder.server;
+        }
+      }
+    }
+  }
+  const Authority authority = authority_of(context_, key_);
+  if (standing != Standing::lost && (standing == Standing::unsure || authority.unsettled)) {
+    context_.on_news(later([] {}));
+    return std::nullopt;
+  }
+  if (authority.server == nullptr || authority.server->write_access() == Access::ready) {
+    return authority.server;
+  }
+  authority.server->connection().hurry();
+  if (!has_owner_to_spare(holders, key_)) {
+    return authority.server->write_access() == Access::none ? nullptr : authority.server;
+  }
+  authority.server->debts().owe(layout::Debt::writes);
+  context_.on_news(later([] {}));
+  return std::nullopt;
+}
+
+void Conditional::on_view(TimePoint old_lease_ends) {
+  if (batch_.steps().empty() || term_.lost) {
+    return;
+  }
+  const Authority authority = authority_of(context_, key_);
+  if (authority.unsettled || authority.server != decider_.server) {
+    term_.ends = std::min(term_.ends, old_lease_ends);
+  }
+  if (std::count(term_.missed.begin(), term_.missed.end(), authority.server) > 0 &&
+      authority.server != decider_.server) {
+    term_.passed_over = true;
+  }
+}
+
+bool Conditional::holds_up_a_change() const {
+  return busy() && term_.ends != never && !term_.sealing;
+}
+
+bool Conditional::is_in_its_term() const {
+  if (term_.lost || context_.standing() == Standing::lost) {
+    return !context_.refuses();
+  }
+  return context_.now < term_.ends &&
+         (context_.site.lapses() == term_.lapses || context_.site.view().serial == term_.serial ||
+          !context_.settings.safeguards.leases);
+}
+
+// Looking.
+
+std::size_t Conditional::votes_needed() const {
+  return context_.settings.read == ReadMode::quorum
+             ? majority_of(context_, fellow_owners(context_, *decider_.server, key_).size())
+             : 1;
+}
+
+void Conditional::discard_all_but(const std::vector<Holder>& holders, const Holder* kept) {
+  for (const Holder& holder : holders) {
+    if (holder.has_item() && (kept == nullptr || !holder.agrees_with(*kept))) {
+      holder.server->discard(key_, holder.cas);
+    }
+  }
+}
+
+bool Conditional::weigh_quorum(Looking& looking, std::size_t needed) {
+  const std::vector<Holder>& holders = looking.holders;
+  const Holder& authority = holders.front();
+  const Holder* most = find_majority(holders, needed);
+  const auto answered = std::count_if(holders.begin(), holders.end(), [](const Holder& one) {
+    return one.answered() && !one.former;
+  });
+  if (most != nullptr && most->agrees_with(authority)) {
+    if (!authority.has_item()) {
+      return false;
+    }
+    decide({Presence::present, authority.cas});
+  } else if (most != nullptr && !authority.has_item()) {
+    seed(*most);
+  } else if (static_cast<std::size_t>(answered) < needed) {
+    fail(Outcome::no_quorum);
+  } else {
+    if (has_waited_out_writes()) {
+      discard_all_but(holders, most);
+    }
+    look_again_soon();
+  }
+  return true;
+}
+
+bool Conditional::weigh(Looking& looking) {
+  if (const std::size_t needed = votes_needed(); needed > 1) {
+    return weigh_quorum(looking, needed);
+  }
+  const std::vector<Holder>& holders = looking.holders;
+  const Holder& authority = holders.front();
+  const auto believed = std::find_if(holders.begin(), holders.end(),
+                                     [](const Holder& one) { return one.outcome == Outcome::ok; });
+  if (believed != holders.end() && believed->agrees_with(authority)) {
+    decide({Presence::present, authority.cas});
+    return true;
+  }
+  if (believed != holders.end()) {
+    // One that is only doubtful may be a command ahead of the others.
+    if (authority.doubtful && !has_waited_out_writes()) {
+      look_again_soon();
+      return true;
+    }
+    discard_all_but({authority}, nullptr);
+    seed(*believed);
+    return true;
+  }
+  if (!authority.doubtful && !authority.server->trust().owed()) {
+    return false;
+  }
+  if (!looking.asked_others) {
+    look(true);
+    return true;
+  }
+  switch (agreement_of(context_, key_, holders)) {
+    case Agreement::present:
+      decide({Presence::present, authority.cas});
+      return true;
+    case Agreement::incomplete:
+      fail(Outcome::unavailable);
+      return true;
+    default:
+      if (std::none_of(holders.begin(), holders.end(), [](auto& one) { return one.has_item(); })) {
+        return false;
+      }
+      if (has_waited_out_writes()) {
+        discard_all_but(holders, nullptr);
+      }
+      look_again_soon();
+      return true;
+  }
+}
+
+void Conditional::seed(const Holder& source) {
+  // Those who wait for a lock need no copy of it.
+  if (!batch_.any([](const Batch::Step& step) { return step.kind != Kind::add; })) {
+    decide({Presence::present});
+    return;
+  }
+  const auto ended = std::make_shared<Mirror::End>();
+  const auto go_on = later([this, ended, source] {
+    if (*ended == Mirror::End::target_refused) {
+      fail(Outcome::server_error);
+      return;
+    }
+    if (*ended == Mirror::End::not_copyable) {
+      source.server->discard(key_, source.cas);
+    }
+    look_again_soon();
+  });
+  copier_.mirror().start({.key = std::string(key_),
+                          .source = source.server,
+                          .target = decider_.server,
+                          .aim = Mirror::Aim::seed,
+                          .done = [ended, go_on](Mirror::End end) {
+                            *ended = end;
+                            go_on();
+                          }});
+}
+
+void Conditional::fail(Outcome outcome) {
+  for (Batch::Step& step : batch_.steps()) {
+    step.again = false;
+    step.reply.keep({.outcome = outcome,
+                     .value = outcome == Outcome::server_error ? "out of memory storing object" : ""});
+  }
+  batch_.end();
+}
+
+// Deciding.
+
+void Conditional::read_before(Deciding& deciding) {
+  if (deciding.found.presence == Presence::absent) {
+    deciding.others = std::move(deciding.found.others);
+  } else {
+    deciding.others = other_holders();
+    for (std::uint32_t i = 0; i < deciding.others.size(); ++i) {
+      if (Backend& server = *deciding.others[i].server; server.write_access() == Access::ready) {
+        send(server, {.asks = ask::value, .key = key_}, first_other_tag + i);
+      }
+    }
+  }
+  send(*decider_.server, {.asks = ask::value | ask::no_bump, .key = key_}, before_tag);
+}
+
+bool Conditional::met_no_item(Deciding& deciding) {
+  std::vector<Batch::Step>& steps = batch_.steps();
+  // Something other than a client took the item away, or may have. The other holders have it as it
+  // was, so the commands are done afresh.
+  const bool vanished =
+      deciding.reads_result && deciding.result->outcome == Outcome::miss && !deciding.removes &&
+      !deciding.others.empty() && batch_.any([](const auto& step) { return step.changed_value(); });
+  if (!vanished && !deciding.before.reserved && !deciding.result->reserved) {
+    return false;
+  }
+  for (Batch::Step& step : steps) {
+    if (step.sent && (vanished || !step.reply->ok())) {
+      step.reply.reset(Outcome::not_sent);
+      step.again = true;
+    }
+  }
+  if (batch_.any([](const Batch::Step& step) { return step.reply->ok(); })) {
+    return false;
+  }
+  batch_.retry();
+  return true;
+}
+
+// Copying.
+
+void Conditional::mirror_to(std::uint32_t index, const Copying& copying, const Command* copy,
+                            std::uint64_t cas) {
+  ++outstanding_;
+  Mirror::Job job{
+      .key = std::string(key_),
+      .source = decider_.server,
+      .target = copying.others[index].server,
+      .aim = Mirror::Aim::follow,
+      .done =
+          [this, index](Mirror::End end) {
+            using enum Mirror::End;
+            on_reply(index, {.outcome = end == in_line                          ? Outcome::ok
+                                        : end == empty                          ? Outcome::miss
+                                        : end == source_failed || end == stopped ? Outcome::unknown
+                                                                                 : Outcome::lost});
+          },
+      .may_store = [this] { return is_in_its_term(); },
+      .before = copying.before,
+      .since = {copying.after}};
+  copy == nullptr ? copier_.mirror().start(std::move(job))
+                  : copier_.mirror().start_with(std::move(job), *copy, cas, copying.stored_by);
+}
+
+void Conditional::follow(const Deciding& decided, Copying& copying, const Command& copy) {
+  copying.after = digest_of(*decided.result);
+  if (decided.before.has_item()) {
+    copying.before = decided.before.digest;
+  }
+  bool by_value = false;
+  for (std::uint32_t i = 0; i < copying.others.size(); ++i) {
+    Backend& server = *copying.others[i].server;
+    const Holder* read = find_holder(decided.others, server);
+    if (server.write_access() != Access::ready || !server.aliases().identified()) {
+      continue;
+    }
+    const bool matches =
+        read != nullptr &&
+        (copying.before ? read->has_item() && (read->digest == copying.before ||
+                                               read->digest == copying.after)
+                        : read->reserved && decided.found.presence == Presence::absent);
+    if (server.trust().awaits_fence(key_) || !server.aliases().held_since(key_) ||
+        (!matches && !decider_.server->trust().owed() &&
+         (server.trust().owed() || (read != nullptr && read->doubtful)))) {
+      // Its word does not count now, so it is not worth waiting for.
+      send(server, placeholder_for(key_, Mode::set), i);
+      server.want_refill(key_);
+    } else {
+      mirror_to(i, copying, matches ? &copy : nullptr, matches ? read->cas : 0);
+      by_value = by_value || (matches && copying.before);
+    }
+  }
+  if (by_value && copying.before != copying.after && decider_.server->access() != Access::none) {
+    send(*decider_.server, {.asks = ask::value | ask::no_bump, .key = key_}, result_tag);
+  }
+}
+
+void Conditional::conclude_shared(Copying& copying) {
+  // Later commands have brought the old value back, so a holder that had it may have been ahead.
+  if (std::exchange(copying.went_back, false)) {
+    auto& again = state_.emplace<Copying>(std::move(copying));
+    std::swap(*again.before, again.after);
+    for (std::uint32_t i = 0; i < again.others.size(); ++i) {
+      if (again.others[i].outcome == Outcome::ok) {
+        mirror_to(i, again, nullptr, 0);
+      }
+    }
+    if (!busy()) {
+      answer(std::move(again.others));
+    }
+    return;
+  }
+  answer(std::move(copying.others));
+}
+
+// Answering.
+
+void Conditional::end_unsure() {
+  for (Batch::Step& step : batch_.steps()) {
+    if (step.changed_value() || (step.changed_expiry() && !step.is_get()) || step.reply->won) {
+      step.reply.reset(Outcome::unknown);
+    } else {
+      step.again = true;
+    }
+  }
+  batch_.end();
+}
+
+void Conditional::answer(std::vector<Holder> others) {
+  if (context_.standing() == Standing::unsure) {
+    context_.on_news(later([this, others] { answer(others); }));
+    return;
+  }
+  const bool wrote = !others.empty() || batch_.any([](const Batch::Step& step) {
+    return step.changed_value() || step.changed_expiry();
+  });
+  std::vector<Holder> holders = std::move(others);
+  holders.push_back({decider_.server, false, Outcome::ok});
+  const bool unsure = std::any_of(holders.begin(), holders.end(),
+                                  [](const Holder& one) { return one.outcome == Outcome::unknown; });
+  if (unsure || !is_in_its_term() ||
+      (wrote && votes_needed() > 1 && !majority_answered(context_, key_, holders))) {
+    end_unsure();
+    return;
+  }
+  for (const Holder& holder : holders) {
+    if (!holder.answered()) {
+      holder.server->skip_write(key_);
+      term_.missed.push_back(holder.server);
+    }
+  }
+  if (!wrote || Seal::needless(context_, holders, term_.epoch)) {
+    batch_.end();
+    return;
+  }
+  on_view(never);
+  seal(std::move(holders), term_.epoch, [this](Outcome outcome) {
+    outcome == Outcome::ok && !term_.passed_over ? batch_.end() : end_unsure();
+  });
+}
+
+void Conditional::seal(std::vector<Holder> holders, layout::Epoch epoch,
+                       const std::function<void(Outcome)>& then) {
+  term_.sealing = true;
+  const auto on_end = [this, then](Outcome outcome) {
+    --outstanding_;
+    later([&] { then(outcome); })();
+  };
+  if (const std::optional<Outcome> outcome = seal_.start(
+          {key_, std::move(holders), epoch, context_.now + context_.settings.deadline}, on_end)) {
+    then(*outcome);
+  } else {
+    ++outstanding_;
+  }
+}
+
+// Recovering.
+
+// Another process may have copied what the commands did. If the other holders are as they were
+// when the commands were sent, none has, and the deciding server's copy can be given up.
+void Conditional::recover_shared(const Deciding& decided) {
+  Recovering& recovering = state_.emplace<Recovering>();
+  recovering.before = decided.others;
+  recovering.held_elsewhere =
+      decided.found.presence == Presence::absent || decided.others.empty();
+  for (std::uint32_t i = 0; i < recovering.before.size(); ++i) {
+    if (const Holder& holder = recovering.before[i];
+        holder.answered() && holder.server->worth_asking()) {
+      send(*holder.server, {.asks = ask::no_bump, .key = key_}, i);
+    }
+  }
+  if (!busy()) {
+    conclude(recovering);
+  }
+}
+
+bool Conditional::give_up_copy(const Recovering& recovering) {
+  if (!recovering.held_elsewhere || recovering.changed ||
+      !has_owner_to_spare(other_holders(), key_) || !is_in_its_term()) {
+    return false;
+  }
+  if (!context_.settings.coordinated) {
+    decider_.server->skip_write(key_);
+    batch_.retry();
+    return true;
+  }
+  seal({{decider_.server}}, context_.topology->epoch, [this](Outcome outcome) {
+    outcome == Outcome::ok ? batch_.retry() : end_unanswered();
+  });
+  return true;
+}
+
+}  // namespace gyre::routing

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "base/key.h"
+#include "server/backend.h"
+
+namespace gyre::routing {
+
+using server::Access;
+using server::Backend;
+using server::Standing;
+using server::Waiter;
+
+/// Equal for equal values with equal flags. The value must have been asked for.
+[[nodiscard]] inline std::uint64_t digest_of(const Reply& item) {
+  return hash_key(item.value) + item.flags;
+}
+
+/// A server that gets a key's writes: an owner, or a former owner.
+struct Holder {
+  Backend* server = nullptr;
+  bool former = false;
+  /// How it answered the last command about the key, and with which CAS.
+  Outcome outcome = Outcome::not_sent;
+  std::uint64_t cas = 0;
+  /// From a get, where processes share keys; as in `Reply`.
+  std::uint64_t digest = 0;
+  bool doubtful = false;
+  bool reserved = false;
+  bool hidden = false;
+
+  [[nodiscard]] bool answered() const { return outcome <= Outcome::exists; }
+  [[nodiscard]] bool has_item() const { return outcome == Outcome::ok || doubtful; }
+  /// Whether both have the same item, or both have said that they have none.
+  [[nodiscard]] bool agrees_with(const Holder& other) const {
+    return answered() && other.answered() && has_item() == other.has_item() &&
+           (!has_item() || digest == other.digest);
+  }
+
+  void note(const Reply& got) {
+    outcome = got.outcome;
+    cas = got.cas;
+    doubtful = got.doubtful;
+    reserved = got.reserved;
+    hidden = got.hidden;
+    digest = has_item() ? digest_of(got) : 0;
+  }
+};
+
+/// Null if the server is not among them.
+[[nodiscard]] inline const Holder* find_holder(std::span<const Holder> holders,
+                                               const Backend& server) {
+  for (const Holder& holder : holders) {
+    if (holder.server == &server) {
+      return &holder;
+    }
+  }
+  return nullptr;
+}
+
+}  // namespace gyre::routing

@@ -1,0 +1,298 @@
+#include "routing/mirror.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "routing/consensus.h"
+#include "routing/copier.h"
+#include "routing/markers.h"
+
+namespace gyre::routing {
+namespace {
+
+/// A reading's tag is twice its index, and one more for its marker.
+constexpr std::uint32_t unread_tag = ~std::uint32_t{0};
+constexpr unsigned max_reservations = 3;
+/// Whoever stored the last of so many versions read the source after our command.
+constexpr unsigned enough_versions = 4;
+
+}  // namespace
+
+void Mirror::begin(Job job) {
+  job_ = std::move(job);
+  readings_.push_back({{job_.target}});
+  lapses_ = context_.site.lapses();
+  give_up_at_ = context_.now + context_.settings.deadline + context_.settings.write_spread;
+}
+
+void Mirror::start(Job job) {
+  begin(std::move(job));
+  if (job_.target->write_access() == Access::none || !job_.target->connection().is_open()) {
+    context_.at(context_.now, [this] { end(End::target_failed); });
+  } else {
+    read_target(true);
+  }
+}
+
+void Mirror::start_with(Job job, const Command& copy, std::uint64_t cas, TimePoint stored_by) {
+  begin(std::move(job));
+  target().cas = cas;
+  store(copy, stored_by);
+}
+
+bool Mirror::read(std::size_t index, std::uint16_t asks) {
+  Reading& reading = readings_[index];
+  Backend& server = *reading.holder.server;
+  reading.holder.outcome = Outcome::not_sent;
+  reading.marker.reset();
+  if (server.access() == Access::none || !server.connection().is_open()) {
+    return false;
+  }
+  const auto tag = static_cast<std::uint32_t>(2 * index);
+  outstanding_ += 2;
+  server.send({.asks = static_cast<std::uint16_t>(asks | ask::no_bump), .key = job_.key}, *this, tag);
+  // It is no key that the server holds, so it must not be judged as one.
+  server.connection().send_handshake({.asks = ask::value, .key = marker_key(job_.key)}, *this,
+                                     tag + 1);
+  return true;
+}
+
+void Mirror::on_reply(std::uint32_t tag, const Reply& reply) {
+  --outstanding_;
+  if (stage_ == Stage::storing || stage_ == Stage::removing) {
+    on_stored(reply);
+    return;
+  }
+  if (tag != unread_tag) {
+    Reading& reading = readings_[tag / 2];
+    if (tag % 2 == 0) {
+      reading.holder.note(reply);
+      tag == 0 ? void() : reading.item.keep(reply);
+    } else if (reply.ok()) {
+      reading.marker = digest_of(reply);
+      reading.marker_cas = reply.cas;
+    } else if (!reply.decided()) {
+      reading.holder.outcome = reply.outcome;
+    }
+  }
+  if (outstanding_ == 0) {
+    stage_ == Stage::reading_target ? on_target() : on_source();
+  }
+}
+
+void Mirror::read_target(bool reserve) {
+  stage_ = Stage::reading_target;
+  if (context_.now >= give_up_at_) {
+    end(End::stopped);
+    return;
+  }
+  if (job_.target->write_access() == Access::none || !job_.target->connection().is_open()) {
+    end(End::target_failed);
+    return;
+  }
+  if (reserve) {
+    ++outstanding_;
+    job_.target->send(placeholder_for(job_.key, Mode::add), *this, unread_tag);
+  }
+  (void)read(0, ask::value);
+}
+
+void Mirror::on_target() {
+  const Holder& found = target();
+  if (!found.answered()) {
+    end(End::target_failed);
+    return;
+  }
+  if (!found.has_item() && !found.reserved) {
+    if (++reservations_ < max_reservations) {
+      read_target(true);
+    } else {
+      end(found.hidden ? End::target_failed : End::target_refused);
+    }
+    return;
+  }
+  if (std::exchange(last_cas_, found.cas) != found.cas) {
+    unchanged_since_ = context_.now;
+    ++versions_seen_;
+  }
+  const bool in_line =
+      job_.aim == Aim::follow
+          ? found.has_item() && (versions_seen_ >= enough_versions ||
+                                 (found.digest != job_.before &&
+                                  std::count(job_.since.begin(), job_.since.end(), found.digest) > 0))
+          : found.outcome == Outcome::ok && context_.settings.read != ReadMode::quorum;
+  if (in_line) {
+    end(End::in_line);
+  } else if (job_.aim == Aim::repair) {
+    // A set may have reached the target and been lost there, and not yet have reached the source.
+    context_.at(context_.now + context_.settings.write_spread, [this] { read_source(); });
+  } else {
+    read_source();
+  }
+}
+
+void Mirror::read_source() {
+  stage_ = Stage::reading_source;
+  source_asked_at_ = context_.now;
+  readings_.resize(1);
+  std::vector<Holder> sources;
+  if (job_.aim != Aim::follow && context_.settings.read == ReadMode::quorum) {
+    sources = fellow_owners(context_, *job_.target, job_.key);
+  }
+  if (majority_of(context_, sources.size()) == 1) {
+    sources = {{job_.source}};
+  }
+  for (const Holder& source : sources) {
+    if (source.server != job_.target && source.server->aliases().held_since(job_.key)) {
+      readings_.push_back({source});
+      (void)read(readings_.size() - 1, asks_for_copy);
+    }
+  }
+  if (outstanding_ == 0) {
+    give_up(End::source_failed);
+  }
+}
+
+const Mirror::Reading* Mirror::choose_source() const {
+  std::vector<Holder> sources;
+  for (std::size_t i = 1; i < readings_.size(); ++i) {
+    sources.push_back(readings_[i].holder);
+  }
+  const std::size_t needed =
+      job_.aim == Aim::follow
+          ? 1
+          : majority_of(context_, fellow_owners(context_, *job_.target, job_.key).size());
+  const Holder* chosen = find_majority(sources, needed);
+  // Only an authority's doubtful item has been checked against the other holders.
+  if (chosen == nullptr || chosen->hidden ||
+      (chosen->doubtful && job_.aim != Aim::follow && needed == 1)) {
+    return nullptr;
+  }
+  return &readings_[static_cast<std::size_t>(chosen - sources.data()) + 1];
+}
+
+// The target's marker shows that a delete has passed there. It has passed a source too if that has
+// the same marker, and an item that is newer.
+bool Mirror::no_delete_is_under_way(const Reading& source) const {
+  const std::optional<std::uint64_t> marker = readings_.front().marker;
+  return !marker || std::all_of(readings_.begin() + 1, readings_.end(), [&](const Reading& one) {
+    return !one.holder.agrees_with(source.holder) ||
+           (one.marker == marker && one.holder.cas >= one.marker_cas);
+  });
+}
+
+void Mirror::on_source() {
+  const Reading* source = choose_source();
+  if (source == nullptr) {
+    give_up(End::source_failed);
+    return;
+  }
+  if (context_.standing() == Standing::unsure && job_.aim != Aim::repair) {
+    context_.on_news([this] { read_target(false); });
+    return;
+  }
+  if (job_.may_store ? !job_.may_store()
+                     : context_.standing() != Standing::lost &&
+                           !context_.site.has_held(lapses_, context_.now)) {
+    give_up(End::stopped);
+    return;
+  }
+
+  const Holder& found = target();
+  const bool follows = job_.aim == Aim::follow;
+  if (source->holder.has_item() && follows) {
+    job_.since.push_back(source->holder.digest);
+  }
+  if (found.has_item() && found.digest != job_.before) {
+    if (found.agrees_with(source->holder) && (follows || !found.doubtful)) {
+      end(End::in_line);
+      return;
+    }
+    if (source_asked_at_ < unchanged_since_ + context_.settings.write_spread) {
+      poll();
+      return;
+    }
+  }
+  Reply item = *source->item;
+  item.outcome = source->holder.has_item() ? Outcome::ok : Outcome::miss;
+  const std::optional<Command> copy =
+      copier_.copy_of(job_.key, {item, *source->holder.server, source_asked_at_});
+  const bool blocked = found.reserved && item.ok() && !no_delete_is_under_way(*source);
+  if (copy && !blocked) {
+    store(*copy, latest_arrival(*copy, context_.now));
+  } else if (follows || (found.has_item() && !item.ok())) {
+    remove();
+  } else {
+    give_up(blocked ? End::blocked : item.ok() ? End::not_copyable : End::empty);
+  }
+}
+
+void Mirror::store(Command copy, TimePoint stored_by) {
+  stage_ = Stage::storing;
+  stored_by_ = stored_by;
+  copy.key = job_.key;
+  copy.asks = ask::keep_item;
+  // A server that does not number its items can only be overwritten.
+  copy.compare = target().cas == 0 ? std::nullopt : std::optional(target().cas);
+  if (job_.target->write_access() == Access::none) {
+    context_.at(context_.now, [this] { end(End::target_failed); });
+  } else if (!job_.target->connection().identity().fits(copy)) {
+    context_.at(context_.now, [this] { give_up(End::target_refused); });
+  } else {
+    ++outstanding_;
+    job_.target->send(copy, *this);
+  }
+}
+
+void Mirror::remove() {
+  stage_ = Stage::removing;
+  if (job_.target->write_access() == Access::none) {
+    end(End::target_failed);
+    return;
+  }
+  ++outstanding_;
+  job_.target->send({.verb = Verb::remove, .key = job_.key, .compare = target().cas}, *this);
+}
+
+void Mirror::on_stored(const Reply& reply) {
+  if (reply.link_failed()) {
+    // If it lands late, its life starts late.
+    job_.target->skip_write(job_.key);
+    end(End::target_failed);
+  } else if (!reply.decided()) {
+    give_up(End::target_refused);
+  } else if (!reply.ok()) {
+    job_.aim == Aim::repair ? end(End::stopped) : read_target(reply.outcome == Outcome::miss);
+  } else if (stage_ == Stage::removing) {
+    end(End::empty);
+  } else if (context_.now > stored_by_) {
+    job_.target->discard(job_.key);
+    end(End::target_failed);
+  } else {
+    context_.meter.repairs.add(job_.aim == Aim::follow ? 0 : 1);
+    end(End::in_line);
+  }
+}
+
+// Another process's copy is usually a round trip away.
+void Mirror::poll() {
+  using std::chrono::microseconds;
+  const Duration pause = ++polls_ <= 3 ? Duration::zero() : microseconds(100 << std::min(polls_, 8U));
+  context_.at(context_.now + pause, [this] { read_target(false); });
+}
+
+void Mirror::give_up(End end_as) {
+  if (target().reserved && job_.aim != Aim::follow && job_.target->access() != Access::none) {
+    job_.target->discard(job_.key, target().cas);
+  }
+  end(end_as);
+}
+
+void Mirror::end(End end) {
+  const std::function<void(End)> done = std::move(job_.done);
+  readings_.clear();
+  pool_.give_back(*this);
+  done(end);
+}
+
+}  // namespace gyre::routing

@@ -1,0 +1,173 @@
+// What a write does besides, where other processes use the same keys.
+
+#include <algorithm>
+#include <utility>
+
+#include "routing/consensus.h"
+#include "routing/markers.h"
+#include "routing/writer.h"
+
+namespace gyre::routing {
+
+void Writer::Write::send_among_processes(const Command& command, Access least) {
+  const bool coordinated = context_.settings.coordinated;
+  state_.epoch = context_.topology->epoch;
+  state_.sent_at = context_.now;
+  // Until its fence is taken, a server that has gained the key must store nothing for it.
+  const auto gets_no_value = [&](const Holder& holder) {
+    return coordinated ? holder.server->trust().awaits_fence(command.key) : holder.former;
+  };
+  const bool formers_stand_in =
+      coordinated && std::any_of(holders_.begin(), holders_.end(), gets_no_value);
+  const auto can_take_it = [&](const Holder& holder) {
+    return holder.server->write_access() <= (holder.former ? Access::ready : least);
+  };
+  // One that reaches nobody fails, and must not come to delete the key under other processes.
+  const bool goes_out = std::any_of(holders_.begin(), holders_.end(), [&](const Holder& one) {
+    return (!one.former || formers_stand_in) && can_take_it(one);
+  });
+  const bool marks = removes_item(command) && holders_.size() > 1;
+  const std::uint64_t marker = marks ? context_.random.next() : 0;
+
+  for (std::uint32_t i = 0; i < holders_.size(); ++i) {
+    Holder& holder = holders_[i];
+    Backend& server = *holder.server;
+    if (!goes_out || !can_take_it(holder)) {
+      if (goes_out && effects_of(state_.kind).if_missed == IfMissed::journal) {
+        server.skip_write(command.key);
+      }
+      holder.outcome = Outcome::unavailable;
+      if (state_.retried) {
+        server.connection().hurry();
+      }
+      continue;
+    }
+    const bool deletes = state_.kind == Kind::set && gets_no_value(holder);
+    // From here on it says whose answer does not count.
+    holder.former = deletes || (holder.former && !formers_stand_in);
+    if (marks) {
+      mark_deletion(context_, server, command.key, marker);
+    }
+    ++state_.outstanding;
+    deletes ? server.send({.verb = Verb::remove, .key = command.key}, *this, i)
+            : server.send(command, *this, i);
+  }
+}
+
+void Writer::Write::settle_touch() {
+  if (!result_->ok() && doubted_->doubtful &&
+      agreement_of(context_, key_.view(), holders_) == Agreement::present) {
+    result_.keep(*doubted_);
+    result_->outcome = Outcome::ok;
+    result_->cas = 0;
+  }
+  doubted_.reset(Outcome::miss);
+  if (context_.settings.read == ReadMode::quorum && result_->ok()) {
+    const Holder* most = find_majority(
+        holders_,
+        majority_of(context_, fellow_owners(context_, *holders_[0].server, key_.view()).size()));
+    if (most == nullptr || !most->has_item() || most->digest != digest_of(*result_)) {
+      result_.reset(Outcome::miss);
+    }
+  }
+  // A copy with the old expiry may be on its way to one that lacked the item.
+  for (const Holder& holder : holders_) {
+    if (result_->ok() && holder.outcome == Outcome::miss && !holder.doubtful && !holder.hidden) {
+      holder.server->discard(key_.view());
+    }
+  }
+}
+
+void Writer::Write::conclude_among_processes() {
+  const bool flush = state_.kind == Kind::flush;
+  if (state_.kind == Kind::touch) {
+    settle_touch();
+  }
+  if (state_.request == nullptr || !result_->decided() || (flush && state_.request->command.ttl)) {
+    end();
+    return;
+  }
+  // Agreement counts on every acknowledged write having reached an owner.
+  if (!state_.answered) {
+    on_sealed(Outcome::unavailable);
+    return;
+  }
+  if (context_.settings.read == ReadMode::quorum && !flush &&
+      !majority_answered(context_, key_.view(), holders_)) {
+    on_sealed(Outcome::no_quorum);
+  } else if (flush ? !context_.settings.coordinated
+                   : Seal::needless(context_, holders_, state_.epoch)) {
+    on_sealed(Outcome::ok);
+  } else if (const std::optional<Outcome> outcome = seal_.start(
+                 {key_.view(), holders_, state_.epoch,
+                  state_.request->progress.started + context_.settings.deadline},
+                 [this](Outcome later) { on_sealed(later); })) {
+    on_sealed(*outcome);
+  }
+}
+
+// A copy takes it that a set reaches all holders within `write_spread`. After a slower one, an
+// older value may have been copied over it.
+void Writer::Write::on_sealed(Outcome outcome) {
+  if (outcome != Outcome::ok) {
+    result_.reset(outcome);
+  } else if (state_.kind == Kind::set && holders_.size() > 1 && state_.request != nullptr &&
+             context_.now - state_.sent_at >= context_.settings.write_spread &&
+             context_.settings.safeguards.check_slow_sets) {
+    state_.stage = Stage::checking;
+    found_ = holders_;
+    for (std::uint32_t i = 0; i < holders_.size(); ++i) {
+      found_[i].outcome = Outcome::not_sent;
+      if (holders_[i].answered() && holders_[i].server->ready()) {
+        ++state_.outstanding;
+        holders_[i].server->send({.asks = ask::no_bump, .key = key_.view()}, *this, i);
+      }
+    }
+  }
+  if (state_.outstanding == 0) {
+    end();
+  }
+}
+
+void Writer::Write::on_check_reply(std::uint32_t tag, const Reply& reply) {
+  found_[tag].note(reply);
+  if (--state_.outstanding == 0 && std::exchange(state_.stage, Stage::mending) == Stage::checking) {
+    mend();
+  }
+  if (state_.outstanding == 0) {
+    end();
+  }
+}
+
+// If every holder has another item, the first has a later write's. That is not so if the set
+// missed the authority, which may have decided a command on the old value meanwhile.
+void Writer::Write::mend() {
+  const auto changed = [&](std::size_t i) {
+    return (found_[i].has_item() || found_[i].reserved) && found_[i].cas != holders_[i].cas;
+  };
+  bool stands_somewhere = false;
+  for (std::size_t i = 0; i < found_.size(); ++i) {
+    stands_somewhere = stands_somewhere || (found_[i].has_item() && !changed(i));
+  }
+  const bool reached_first = holders_.front().answered();
+  const bool sends_again = !stands_somewhere && !reached_first && state_.request != nullptr &&
+                           !context_.stamps.written_since(state_.request->hash, state_.since);
+  for (std::uint32_t i = 0; i < found_.size(); ++i) {
+    Backend& server = *found_[i].server;
+    if (!changed(i) || (i == 0 && !stands_somewhere) || server.access() == Access::none) {
+      continue;
+    }
+    Command command{.verb = Verb::remove};
+    if (sends_again) {
+      command = context_.command_of(*state_.request);
+    } else {
+      command.compare = found_[i].cas;
+      server.want_refill(key_.view());
+    }
+    command.key = key_.view();
+    ++state_.outstanding;
+    server.send(command, *this, i);
+  }
+}
+
+}  // namespace gyre::routing
