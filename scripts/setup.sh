@@ -29,7 +29,19 @@ need() {
   local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq
     -o DPkg::Lock::Timeout=300)
   "${apt[@]}" update >&2 || echo "dev: could not refresh the package lists; trying anyway" >&2
-  "${apt[@]}" install -y --no-install-recommends "${missing[@]}" >&2
+  # Only etcd's program is needed, so its service is kept from starting, now and at boot. A service
+  # of that name that is already there is the user's own.
+  local status=0 quiet_etcd=false
+  if [[ " ${missing[*]} " == *" etcd-server "* && -d /run/systemd/system ]] &&
+    ! systemctl cat etcd.service &>/dev/null; then
+    "${as_root[@]}" systemctl --quiet mask --runtime etcd.service && quiet_etcd=true
+  fi
+  "${apt[@]}" install -y --no-install-recommends "${missing[@]}" >&2 || status=$?
+  if $quiet_etcd; then
+    "${as_root[@]}" systemctl --quiet unmask --runtime etcd.service
+    "${as_root[@]}" systemctl --quiet disable etcd.service || true
+  fi
+  return "$status"
 }
 
 # A Node from elsewhere brings its own headers and npm, and Debian's packages would replace it.

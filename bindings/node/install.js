@@ -10,7 +10,8 @@ function cmake(...args) {
   if (spawnSync('cmake', args, { stdio: 'inherit' }).status !== 0) {
     console.error(
       'gyre is built from source; on Debian or Ubuntu, first run:\n' +
-        '  apt-get install g++ cmake ninja-build pkg-config libxxhash-dev libev-dev libssl-dev\n' +
+        '  apt-get install g++ cmake ninja-build pkg-config libxxhash-dev libev-dev libssl-dev' +
+        ' libboost-dev nlohmann-json3-dev\n' +
         "and, if Node is Debian's own, libnode-dev.",
     )
     process.exit(1)

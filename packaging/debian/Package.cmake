@@ -15,6 +15,8 @@ set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
 with their headers; and a replacement for libketama.")
 set(CPACK_DEBIAN_PACKAGE_SECTION net)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS memcached)
+# Not recommended, since installing it starts a service.
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS etcd-server)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")

@@ -1,3 +1,3 @@
 gyre_library(gyre_cache
   cache.cpp controller.cpp discovery.cpp engine.cpp multi_get.cpp results.cpp worker.cpp)
-target_link_libraries(gyre_cache PUBLIC gyre_ring PRIVATE gyre_net gyre_routing)
+target_link_libraries(gyre_cache PUBLIC gyre_ring PRIVATE gyre_net gyre_routing gyre_store)

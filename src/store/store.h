@@ -12,6 +12,7 @@
 namespace gyre::store {
 
 /// One process's way to the coordination store. It connects, and connects again, as it is used.
+/// In a forked child, `call` fails and nothing else has any effect, not even the destructor.
 ///
 /// Thread safety: one thread at a time, but for `interrupt`.
 class Store {
