@@ -12,9 +12,12 @@ stage_unit() {
 
 # The library's and the proxy's threads, under TSan. A test of fork starts threads in the child.
 stage_threads() {
-  build tsan cache_test
-  TSAN_OPTIONS="halt_on_error=1 die_after_fork=0" setarch --addr-no-randomize \
-    build/tsan/cache_test --gtest_brief=1
+  local program
+  build tsan cache_test store_test
+  for program in cache_test store_test; do
+    TSAN_OPTIONS="halt_on_error=1 die_after_fork=0" setarch --addr-no-randomize \
+      "build/tsan/$program" --gtest_brief=1
+  done
 }
 
 stage_simulation() {

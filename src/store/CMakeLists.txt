@@ -8,4 +8,4 @@ gyre_library(gyre_store
   etcd_options.cpp etcd_store.cpp etcd_watch.cpp files.cpp http_connection.cpp life_lock.cpp
   store.cpp)
 target_link_libraries(gyre_store
-  PRIVATE gyre_net gyre_ring Boost::headers nlohmann_json::nlohmann_json OpenSSL::Crypto)
+  PRIVATE gyre_base gyre_net gyre_ring Boost::headers nlohmann_json::nlohmann_json OpenSSL::Crypto)

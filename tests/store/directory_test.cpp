@@ -18,7 +18,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// A forked process. It must be made while this one has no store, and so no other thread.
+/// A forked process. Any store of this one must be idle, so that no thread is inside malloc.
 class Forked {
  public:
   explicit Forked(const std::function<bool()>& body) : pid_(fork()) {
