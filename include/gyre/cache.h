@@ -139,6 +139,7 @@ class GYRE_API Cache {
 
   /// Adds, resizes or (at capacity 0) removes a server, one unit per `ramp`, or at once. The server
   /// is found by its address or name. Rising waits while it is down; falling does not.
+  /// With coordination it changes the layout of all processes, and fails without the store.
   Result<void> set_capacity(std::string_view cluster, const Server& server,
                             std::chrono::milliseconds ramp = {});
 
@@ -157,7 +158,8 @@ class GYRE_API Cache {
   [[nodiscard]] std::vector<Location> locate(std::string_view key) const;
 
   /// Refuses new calls, finishes those under way, and for up to `limit` replays the journals of
-  /// servers that answer. Returns the servers that may still hold old values.
+  /// servers that answer. Returns the servers that may still hold old values, unless the
+  /// coordination store knows of them.
   std::vector<Unreplayed> close(std::chrono::milliseconds limit = std::chrono::seconds(1));
 
   /// For gyre's own front ends.

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "base/pausing.h"
+#include "cache/coordination.h"
 #include "net/server_link.h"
 #include "net/thread.h"
 #include "server/settings.h"
@@ -41,9 +42,38 @@ Controller::Controller(const Options& options, net::NameService& names,
       fleet_(options, net::ServerSecurity::of, [this](const auto& made) { on_topology(made); }),
       topology_(std::make_shared<layout::Topology>()) {}
 
-Controller::~Controller() { join(); }
+Controller::~Controller() {
+  join();
+  leave();
+}
+
+Result<void> Controller::coordinate(const Options& options,
+                                    std::function<void(const layout::Lease&)> publish) {
+  const auto after_work = [this] {
+    stepped_.notify_all();
+    if (names_stale_ || fleet_.has_events() || coordination_->coordinator().has_events()) {
+      nudge();
+    }
+  };
+  Result<std::unique_ptr<Coordination>> opened = Coordination::open(
+      options, {fleet_, fleet_mutex_, used_, std::move(publish), [this] { take_reports(); }, after_work});
+  if (!opened) {
+    return opened.error();
+  }
+  coordination_ = std::move(*opened);
+  lease_ = options.coordination.value().lease;
+  return {};
+}
+
+bool Controller::leave() { return coordination_ && coordination_->leave(); }
+
+void Controller::on_news(layout::WorkerNews news) { coordination_->on_news(std::move(news)); }
 
 Result<void> Controller::start() {
+  if (Result<void> started = coordination_ ? coordination_->start() : Result<void>(); !started) {
+    return started;
+  }
+  sharing_wait_ = 2 * lease_;
   Result<std::thread> thread = net::start_thread("gyre-control", [this] { run(); });
   if (!thread) {
     return thread.error();
@@ -84,7 +114,26 @@ Result<void> Controller::change(Change apply) {
   const Pausing pausing(used_);
   Result<void> done = apply(Clock::now());
   nudge();
+  if (coordination_) {
+    coordination_->nudge();
+  }
   return done;
+}
+
+Result<void> Controller::share_file(std::vector<ClusterOptions> clusters, bool starting,
+                                    TimePoint now) {
+  return coordination_->coordinator().set_file(std::move(clusters), starting, now);
+}
+
+// Without the store, the file waits for it and the caller does not.
+void Controller::await_sharing() {
+  if (coordination_) {
+    coordination::Coordinator& coordinator = coordination_->coordinator();
+    std::unique_lock lock(fleet_mutex_);
+    stepped_.wait_for(lock, sharing_wait_, [&] {
+      return stopping_ || coordinator.out_of_touch() || !coordinator.proposals().file_is_pending();
+    });
+  }
 }
 
 // A cluster that began without servers would fail the first calls.
@@ -131,50 +180,80 @@ Result<void> Controller::fill_from_dns(ClusterOptions& cluster, Discoveries& dis
 
 Result<void> Controller::add_cluster(ClusterOptions cluster) {
   await_names({cluster});
-  return change([&](TimePoint now) {
+  Result<void> added = change([&](TimePoint now) {
     Discoveries next = discoveries_;
     Result<void> done = fill_from_dns(cluster, next);
-    if (done && (done = fleet_.add_cluster(std::move(cluster), now))) {
+    if (done && coordination_) {
+      std::vector<ClusterOptions> file = coordination_->coordinator().proposals().file();
+      file.push_back(std::move(cluster));
+      done = share_file(std::move(file), !used_, now);
+    } else if (done) {
+      done = fleet_.add_cluster(std::move(cluster), now);
+    }
+    if (done) {
       discoveries_ = std::move(next);
     }
     return done;
   });
+  await_sharing();
+  return added;
 }
 
 Result<void> Controller::set_capacity(std::string_view cluster, const Server& server,
                                       Duration ramp) {
-  return change([&](TimePoint now) {
-    return fleet_.set_capacity(cluster, {&server, 1}, ramp, now);
+  if (!coordination_) {
+    return change([&](TimePoint now) { return fleet_.set_capacity(cluster, {&server, 1}, ramp, now); });
+  }
+  std::optional<Result<void>> outcome;
+  Result<void> asked = change([&](TimePoint /*now*/) {
+    coordination_->coordinator().proposals().set_capacity(
+        std::string(cluster), server, ramp, [&](Result<void> done) { outcome = std::move(done); });
+    return Result<void>();
   });
+  if (!asked) {
+    return asked;
+  }
+  // It ends within two calls to a store that fails, and when the cache closes.
+  std::unique_lock lock(fleet_mutex_);
+  stepped_.wait(lock, [&] { return outcome.has_value(); });
+  return outcome.value();
 }
 
 Result<void> Controller::reconfigure(std::vector<ClusterOptions> clusters) {
   await_names(clusters);
-  return change([&](TimePoint now) {
+  Result<void> changed = change([&](TimePoint now) {
     Discoveries next;
     for (ClusterOptions& cluster : clusters) {
       if (Result<void> filled = fill_from_dns(cluster, next); !filled) {
         return filled;
       }
     }
-    Result<void> done = fleet_.reconfigure(std::move(clusters), now);
+    Result<void> done = coordination_ ? share_file(std::move(clusters), false, now) : fleet_.reconfigure(clusters, now);
     if (done) {
       discoveries_ = std::move(next);
     }
     return done;
   });
+  await_sharing();
+  return changed;
 }
 
 bool Controller::wait_until_settled(Duration limit) {
   std::unique_lock lock(fleet_mutex_);
-  stepped_.wait_for(lock, limit, [&] { return stopping_ || fleet_.settled(); });
-  return fleet_.settled();
+  const auto settled = [&] {
+    return fleet_.settled() && (!coordination_ || coordination_->coordinator().has_started());
+  };
+  stepped_.wait_for(lock, limit, [&] { return stopping_ || settled(); });
+  return settled();
 }
 
 void Controller::describe(Status& status) {
   const std::lock_guard lock(fleet_mutex_);
   take_reports();
   fleet_.describe(status);
+  if (coordination_) {
+ coordination_->describe(status);
+ }
 }
 
 std::vector<std::string> Controller::old_for_a_restart() const {
@@ -198,7 +277,9 @@ std::shared_ptr<const layout::Topology> Controller::topology() const {
 }
 
 void Controller::on_topology(const std::shared_ptr<const layout::Topology>& topology) {
-  publish_(topology);
+  if (!coordination_) {
+ publish_(topology);
+ }
   names_stale_ = true;
   std::shared_ptr<const layout::Topology> old = topology;
   const std::lock_guard lock(mutex_);
@@ -212,6 +293,9 @@ void Controller::on_report(layout::ServerReport report) {
       keep_latest(reports_);
     }
     reports_.push_back(std::move(report));
+  }
+  if (coordination_) {
+    coordination_->nudge();
   }
   nudge();
 }
@@ -261,6 +345,9 @@ TimePoint Controller::step(std::vector<Event>& events) {
   for (Event& event : fleet_.take_events()) {
     events.push_back(std::move(event));
   }
+  for (Event& event : coordination_ ? coordination_->coordinator().take_events() : std::vector<Event>()) {
+    events.push_back(std::move(event));
+  }
   if (std::exchange(names_stale_, false)) {
     std::set<std::string> hosts;
     for (const layout::Endpoint& endpoint : topology()->servers) {
@@ -286,7 +373,10 @@ TimePoint Controller::discover(TimePoint now, std::vector<Event>& events) {
     }
     const Duration ramp = discovery.servers().empty() ? Duration::zero() : discovery.ramp();
     const std::vector<Server> changes = discovery.update(answer.addresses, now);
-    if (!changes.empty() && !fleet_.set_capacity(cluster, changes, ramp, now)) {
+    if (!changes.empty() && coordination_) {
+      coordination_->coordinator().set_found(cluster, discovery.servers(), now);
+      coordination_->nudge();
+    } else if (!changes.empty() && !fleet_.set_capacity(cluster, changes, ramp, now)) {
       // One that cannot be made, such as the removal of a server that is gone, must stop no other.
       for (const Server& server : changes) {
         const Result<void> done = fleet_.set_capacity(cluster, {&server, 1}, ramp, now);

@@ -13,22 +13,29 @@
 #include "cache/discovery.h"
 #include "gyre/cache.h"
 #include "layout/fleet.h"
+#include "layout/view.h"
 #include "net/names.h"
 
 namespace gyre {
 
+class Coordination;
+
 /// Runs the fleet in real time, off the workers: ramps, ejections, discovery and events.
 ///
 /// Thread safety: all members may be called from any thread.
-class Controller final : public layout::ReportSink {
+class Controller final : public layout::ReportSink, public layout::NewsSink {
  public:
   Controller(const Options& options, net::NameService& names, layout::Fleet::Publish publish);
   ~Controller();
 
+  /// Must come first, if the options ask for coordination. `publish` then takes the other's place.
+  Result<void> coordinate(const Options& options, std::function<void(const layout::Lease&)> publish);
   Result<void> start();
   /// Ends changes and events. Returns at once; the thread is joined by `join` or the destructor.
   void stop();
   void join();
+  /// For when the workers have stopped. Returns whether a store knows all that a successor needs.
+  bool leave();
 
   void mark_used() {
     if (!used_.load(std::memory_order_acquire)) [[unlikely]] {
@@ -48,6 +55,7 @@ class Controller final : public layout::ReportSink {
   [[nodiscard]] std::shared_ptr<const layout::Topology> topology() const;
 
   void on_report(layout::ServerReport report) override;
+  void on_news(layout::WorkerNews news) override;
   /// Makes the thread look at names and timers again.
   void nudge();
 
@@ -57,6 +65,8 @@ class Controller final : public layout::ReportSink {
   void mark_used_slowly();
   template <typename Change>
   Result<void> change(Change apply);
+  Result<void> share_file(std::vector<ClusterOptions> clusters, bool starting, TimePoint now);
+  void await_sharing();
   void await_names(const std::vector<ClusterOptions>& clusters);
   Result<void> fill_from_dns(ClusterOptions& cluster, Discoveries& discoveries);
   void on_topology(const std::shared_ptr<const layout::Topology>& topology);
@@ -86,6 +96,12 @@ class Controller final : public layout::ReportSink {
   std::uint64_t nudges_ = 0;
   std::atomic<bool> stopping_{false};
   std::thread thread_;
+
+  /// Null without coordination.
+  std::unique_ptr<Coordination> coordination_;
+  /// How long a new file is waited for to reach the store; 0 until the threads run.
+  Duration sharing_wait_{0};
+  Duration lease_{0};
 };
 
 }  // namespace gyre

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "net/entropy.h"
+#include "store/store.h"
 
 namespace gyre {
 namespace {
@@ -48,7 +49,7 @@ Result<void> check_options(const Options& options) {
   if (options.server_queue_bytes < 1) {
     return bad("server_queue_bytes must not be 0");
   }
-  return {};
+  return options.coordination ? store::check(*options.coordination) : Result<void>();
 }
 
 }  // namespace
@@ -78,8 +79,18 @@ Result<std::unique_ptr<Engine>> Engine::start(Options options) {
   server::Settings settings(options);
   std::unique_ptr<Engine> engine(new Engine(std::move(options)));
   settings.instance = engine->instance();
+  if (engine->options_.coordination) {
+    const auto publish = [&workers = engine->workers_](const layout::Lease& lease) {
+      for (const auto& worker : workers) {
+        worker->post([&router = worker->router(), lease] { router.adopt(lease); });
+      }
+    };
+    if (const Result<void> opened = engine->controller_.coordinate(engine->options_, publish); !opened) {
+      return opened.error();
+    }
+  }
   for (unsigned index = 0; index < engine->worker_count(); ++index) {
-    auto worker = Worker::start(index, settings, engine->names_, engine->controller_);
+    auto worker = Worker::start(index, settings, engine->names_, engine->controller_, engine->controller_);
     if (!worker) {
       return worker.error();
     }
@@ -111,6 +122,7 @@ Counters Engine::counters() const {
 
 Status Engine::status() {
   Status status;
+  status.promise = options_.read == ReadMode::quorum ? Promise::quorum : Promise::process;
   controller_.describe(status);
   status.counters = counters();
   for (const auto& worker : workers_) {
@@ -142,6 +154,9 @@ std::vector<Unreplayed> Engine::close(Duration limit) {
       Unreplayed& sum = by_address[part.address];
       sum = {part.address, sum.keys + part.keys, sum.all || part.all, sum.fenced || part.fenced};
     }
+  }
+  if (controller_.leave()) {
+    return {};
   }
   for (const std::string& address : controller_.old_for_a_restart()) {
     by_address[address].address = address;

@@ -33,7 +33,7 @@ class Closure final : public Job {
 
 Result<std::unique_ptr<Worker>> Worker::start(unsigned index, const server::Settings& settings,
                                               net::NameService& names,
-                                              layout::ReportSink& reports) {
+                                              layout::ReportSink& reports, layout::NewsSink& news) {
   std::unique_ptr<Worker> worker(new Worker(index));
   Worker* self = worker.get();
   auto loop = net::Loop::create([self](TimePoint now) { self->router_->set_time(now); });
@@ -47,7 +47,7 @@ Result<std::unique_ptr<Worker>> Worker::start(unsigned index, const server::Sett
   };
   worker->router_ = std::make_unique<routing::Router>(
       settings,
-      server::Outside{index, *worker->network_, reports, unix_time, net::random_number()});
+      server::Outside{index, *worker->network_, reports, unix_time, net::random_number(), &news});
   worker->loop_->read_clock();
   Result<std::thread> thread = net::start_thread("gyre-worker", [self] { self->run(); });
   if (!thread) {

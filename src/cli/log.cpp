@@ -49,6 +49,8 @@ std::pair<LogLevel, const char*> meaning_of(Event::Kind kind) {
       return {LogLevel::info, " reached its capacity"};
     case Event::Kind::left:
       return {LogLevel::info, " left"};
+    case Event::Kind::coordination:
+      return {LogLevel::info, ""};
     case Event::Kind::warning:
       break;
   }

@@ -193,10 +193,7 @@ std::optional<StoreRequest> Coordinator::next_call(TimePoint now) {
   } else {
     workers_.on_recorded(record);
   }
-  // Whatever an unanswered call may have done is read first.
-  if (failures_in_a_row_ == 0) {
-    plan_write(call);
-  }
+  plan_write(call);
   publish();
 
   const bool is_steward = call.document || situation_.document.steward == situation_.self.id;

@@ -48,6 +48,7 @@ class Coordinator {
   /// Whether the store knows of every debt that the workers have told of.
   [[nodiscard]] bool debts_are_stored() const;
   [[nodiscard]] bool has_debts() const { return !workers_.debts().empty(); }
+  [[nodiscard]] bool has_events() const { return !situation_.events.empty(); }
   [[nodiscard]] std::vector<Event> take_events() { return std::exchange(situation_.events, {}); }
   /// Leaves the store's description and the name to the caller.
   [[nodiscard]] CoordinationStatus status(TimePoint now) const;

@@ -15,7 +15,6 @@ namespace {
 using Json = nlohmann::json;
 using std::chrono::milliseconds;
 
-/// A field that has its default value is left out.
 template <typename Visit>
 void fields(RingOptions& it, Visit& field) {
   field("scheme", it.scheme)("replicas", it.replicas)("slots", it.slots)("hash", it.hash);
@@ -120,12 +119,12 @@ void read(const Json& json, T& value);
 struct FieldWriter {
   template <typename T>
   FieldWriter& operator()(const char* name, T& value) {
-    // A default that is not empty may differ in another release.
-    if constexpr (std::is_same_v<T, RingOptions>) {
-      object[name] = write(value);
-    } else if (value != T() || std::is_same_v<T, int> || std::string_view(name) == "has_formers") {
-      object[name] = write(std::move(value));
+    if constexpr (IsList<T>) {
+      if (value.empty()) {
+        return *this;
+      }
     }
+    object[name] = write(std::move(value));
     return *this;
   }
 

@@ -47,6 +47,7 @@ class Fleet {
 
   /// No server is making its first connection, and the topology reflects all reports.
   [[nodiscard]] bool settled() const;
+  [[nodiscard]] bool has_events() const { return !events_.empty(); }
   [[nodiscard]] std::vector<Event> take_events() { return std::exchange(events_, {}); }
   /// The servers that have lost keys, and to which a process that starts from the configuration may
   /// give them back: a ramp or an ejection is under way, or `set_capacity` has overridden it.
