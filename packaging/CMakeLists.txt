@@ -37,8 +37,8 @@ gyre_pkg_config(gyre-ring "Consistent hashing for C++20")
 set(components ketama ring)
 
 if(GYRE_BUILD_CLIENT)
-  set(layers gyre_cache gyre_store gyre_net gyre_protocol gyre_routing gyre_server gyre_layout
-    gyre_meters gyre_base gyre_ring)
+  set(layers gyre_cache gyre_store gyre_net gyre_protocol gyre_coordination gyre_routing
+    gyre_server gyre_layout gyre_meters gyre_base gyre_ring)
   if(GYRE_BUILD_CONFIG)
     list(PREPEND layers gyre_config)
   endif()

@@ -56,7 +56,8 @@ Result<void> Controller::coordinate(const Options& options,
     }
   };
   Result<std::unique_ptr<Coordination>> opened = Coordination::open(
-      options, {fleet_, fleet_mutex_, used_, std::move(publish), [this] { take_reports(); }, after_work});
+      options,
+      {fleet_, fleet_mutex_, used_, std::move(publish), [this] { take_reports(); }, after_work});
   if (!opened) {
     return opened.error();
   }
@@ -202,7 +203,9 @@ Result<void> Controller::add_cluster(ClusterOptions cluster) {
 Result<void> Controller::set_capacity(std::string_view cluster, const Server& server,
                                       Duration ramp) {
   if (!coordination_) {
-    return change([&](TimePoint now) { return fleet_.set_capacity(cluster, {&server, 1}, ramp, now); });
+    return change([&](TimePoint now) {
+      return fleet_.set_capacity(cluster, {&server, 1}, ramp, now);
+    });
   }
   std::optional<Result<void>> outcome;
   Result<void> asked = change([&](TimePoint /*now*/) {
@@ -228,7 +231,8 @@ Result<void> Controller::reconfigure(std::vector<ClusterOptions> clusters) {
         return filled;
       }
     }
-    Result<void> done = coordination_ ? share_file(std::move(clusters), false, now) : fleet_.reconfigure(clusters, now);
+    Result<void> done = coordination_ ? share_file(std::move(clusters), false, now)
+                                      : fleet_.reconfigure(clusters, now);
     if (done) {
       discoveries_ = std::move(next);
     }
@@ -252,8 +256,8 @@ void Controller::describe(Status& status) {
   take_reports();
   fleet_.describe(status);
   if (coordination_) {
- coordination_->describe(status);
- }
+    coordination_->describe(status);
+  }
 }
 
 std::vector<std::string> Controller::old_for_a_restart() const {
@@ -278,8 +282,8 @@ std::shared_ptr<const layout::Topology> Controller::topology() const {
 
 void Controller::on_topology(const std::shared_ptr<const layout::Topology>& topology) {
   if (!coordination_) {
- publish_(topology);
- }
+    publish_(topology);
+  }
   names_stale_ = true;
   std::shared_ptr<const layout::Topology> old = topology;
   const std::lock_guard lock(mutex_);
@@ -345,7 +349,8 @@ TimePoint Controller::step(std::vector<Event>& events) {
   for (Event& event : fleet_.take_events()) {
     events.push_back(std::move(event));
   }
-  for (Event& event : coordination_ ? coordination_->coordinator().take_events() : std::vector<Event>()) {
+  for (Event& event :
+       coordination_ ? coordination_->coordinator().take_events() : std::vector<Event>()) {
     events.push_back(std::move(event));
   }
   if (std::exchange(names_stale_, false)) {

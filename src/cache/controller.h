@@ -29,7 +29,8 @@ class Controller final : public layout::ReportSink, public layout::NewsSink {
   ~Controller();
 
   /// Must come first, if the options ask for coordination. `publish` then takes the other's place.
-  Result<void> coordinate(const Options& options, std::function<void(const layout::Lease&)> publish);
+  Result<void> coordinate(const Options& options,
+                          std::function<void(const layout::Lease&)> publish);
   Result<void> start();
   /// Ends changes and events. Returns at once; the thread is joined by `join` or the destructor.
   void stop();

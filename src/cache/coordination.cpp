@@ -33,7 +33,8 @@ Coordination::Coordination(const Options& options, Surroundings surroundings,
                            const coordination::Self& self)
     : options_(options.coordination.value()),
       surroundings_(std::move(surroundings)),
-      coordinator_(coordination::Settings(options), self, surroundings_.fleet, surroundings_.publish),
+      coordinator_(coordination::Settings(options), self, surroundings_.fleet,
+                   surroundings_.publish),
       news_(options.threads) {}
 
 Result<std::unique_ptr<Coordination>> Coordination::open(const Options& options,
@@ -129,8 +130,8 @@ std::optional<TimePoint> Coordination::work() {
   }
   surroundings_.after_work();
   return request ? std::nullopt
-                 : std::optional(std::min(coordinator_.next_deadline(),
-                                          surroundings_.fleet.next_deadline()));
+                 : std::optional(
+                       std::min(coordinator_.next_deadline(), surroundings_.fleet.next_deadline()));
 }
 
 void Coordination::run() {

@@ -85,12 +85,14 @@ Result<std::unique_ptr<Engine>> Engine::start(Options options) {
         worker->post([&router = worker->router(), lease] { router.adopt(lease); });
       }
     };
-    if (const Result<void> opened = engine->controller_.coordinate(engine->options_, publish); !opened) {
+    if (const Result<void> opened = engine->controller_.coordinate(engine->options_, publish);
+        !opened) {
       return opened.error();
     }
   }
   for (unsigned index = 0; index < engine->worker_count(); ++index) {
-    auto worker = Worker::start(index, settings, engine->names_, engine->controller_, engine->controller_);
+    auto worker =
+        Worker::start(index, settings, engine->names_, engine->controller_, engine->controller_);
     if (!worker) {
       return worker.error();
     }

@@ -32,8 +32,8 @@ class Closure final : public Job {
 }  // namespace
 
 Result<std::unique_ptr<Worker>> Worker::start(unsigned index, const server::Settings& settings,
-                                              net::NameService& names,
-                                              layout::ReportSink& reports, layout::NewsSink& news) {
+                                              net::NameService& names, layout::ReportSink& reports,
+                                              layout::NewsSink& news) {
   std::unique_ptr<Worker> worker(new Worker(index));
   Worker* self = worker.get();
   auto loop = net::Loop::create([self](TimePoint now) { self->router_->set_time(now); });

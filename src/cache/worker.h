@@ -24,8 +24,8 @@ namespace gyre {
 class Worker {
  public:
   static Result<std::unique_ptr<Worker>> start(unsigned index, const server::Settings& settings,
-                                               net::NameService& names,
-                                               layout::ReportSink& reports, layout::NewsSink& news);
+                                               net::NameService& names, layout::ReportSink& reports,
+                                               layout::NewsSink& news);
   /// Runs the jobs that it has been given, and ends the thread.
   ~Worker();
 

@@ -42,7 +42,8 @@ Result<void> Coordinator::set_file(std::vector<ClusterOptions> clusters, bool st
   return done;
 }
 
-void Coordinator::set_found(const std::string& cluster, std::vector<Server> servers, TimePoint now) {
+void Coordinator::set_found(const std::string& cluster, std::vector<Server> servers,
+                            TimePoint now) {
   situation_.now = now;
   proposals_.set_found(cluster, std::move(servers));
   if (situation_.document.serial == 0 && follow()) {
@@ -78,7 +79,8 @@ Record Coordinator::make_record() const {
 // The records are gone too, so nobody may be left to repay what was owed.
 Document Coordinator::refilled() {
   Document next = situation_.document;
-  next.refilled_from = next.refill != 0 && next.refilled_from != 0 ? next.refilled_from : next.serial;
+  next.refilled_from =
+      next.refill != 0 && next.refilled_from != 0 ? next.refilled_from : next.serial;
   next.serial = std::max(next.serial, serial_in_store_) + 1;
   next.refill = situation_.new_id();
   for (auto& [address, server] : next.servers) {
@@ -148,7 +150,8 @@ void Coordinator::plan_write(Call& call) {
   }
 }
 
-// A list costs as much as there are processes, so all but the steward share ten lists in each lease.
+// A list costs as much as there are processes, so all but the steward share ten lists in each
+// lease.
 TimePoint Coordinator::list_due() const {
   const Document& document = situation_.document;
   const Duration lease = situation_.settings.lease;
@@ -158,8 +161,9 @@ TimePoint Coordinator::list_due() const {
     const bool any_owed = std::any_of(document.servers.begin(), document.servers.end(),
                                       [](const auto& entry) { return entry.second.owed; });
     const Duration waited = listed_at_ - changed_at_;
-    return listed_at_ + (announced != 0 ? std::clamp<Duration>(waited / 4, milliseconds(1), lease / 40) +
-                                              microseconds(50) * count
+    return listed_at_ + (announced != 0
+                             ? std::clamp<Duration>(waited / 4, milliseconds(1), lease / 40) +
+                                   microseconds(50) * count
                          : any_owed ? lease / 4
                                     : lease);
   }

@@ -43,7 +43,9 @@ class Coordinator {
   [[nodiscard]] TimePoint next_deadline() const { return situation_.wake; }
 
   /// Whether the store has been reached, or has been given up on for now.
-  [[nodiscard]] bool has_started() const { return lease_.until != TimePoint() || lease_.out_of_touch; }
+  [[nodiscard]] bool has_started() const {
+    return lease_.until != TimePoint() || lease_.out_of_touch;
+  }
   [[nodiscard]] bool out_of_touch() const { return lease_.out_of_touch; }
   /// Whether the store knows of every debt that the workers have told of.
   [[nodiscard]] bool debts_are_stored() const;

@@ -106,7 +106,10 @@ Result<void> Coordinator::take_reply(const Call& call, const StoreReply& reply) 
     to_forget_ = call.settles_estates;
   } else if (reply.document) {
     Result<Document> theirs = decode_document(*reply.document);
-    if (!theirs) {
+    if (!theirs && theirs.error().code == Errc::system) {
+      situation_.tell(Event::Kind::warning, theirs.error().message + ", and is replaced");
+      stored_ = Stored::nothing_or_older;
+    } else if (!theirs) {
       done = theirs.error();
     } else if (is_older(*theirs)) {
       stored_ = Stored::nothing_or_older;
@@ -227,9 +230,15 @@ CoordinationStatus Coordinator::status(TimePoint now) const {
   status.store_failures = failures_;
   for (const Member& member : situation_.members) {
     const Record& record = member.id == status.id && record_ ? *record_ : member.record;
-    ProcessStatus& process = status.processes.emplace_back(
-        ProcessStatus{member.id, record.host, record.pid, record.version, record.layout, member.alive,
-                      record.file == document.file, {}});
+    ProcessStatus& process =
+        status.processes.emplace_back(ProcessStatus{member.id,
+                                                    record.host,
+                                                    record.pid,
+                                                    record.version,
+                                                    record.layout,
+                                                    member.alive,
+                                                    record.file == document.file,
+                                                    {}});
     for (const auto& [address, debt] : record.owes) {
       process.owes.push_back(address);
     }

@@ -74,7 +74,7 @@ struct Record {
 
 [[nodiscard]] std::string encode(const Document& document);
 [[nodiscard]] std::string encode(const Record& record);
-/// Fields that it does not know are ignored.
+/// Fields that it does not know are ignored. The error for text that is no JSON is `Errc::system`.
 Result<Document> decode_document(std::string_view text);
 Result<Record> decode_record(std::string_view text);
 

@@ -24,7 +24,8 @@ void FenceKeeper::on_taken(const layout::TakenFence& fence) {
   }
 }
 
-void FenceKeeper::on_renumbered(const std::string& address, std::uint64_t run, std::uint64_t count) {
+void FenceKeeper::on_renumbered(const std::string& address, std::uint64_t run,
+                                std::uint64_t count) {
   auto& known = renumbered_[address];
   known = {run, known.first == run ? std::max(known.second, count) : count};
 }
@@ -69,7 +70,9 @@ void FenceKeeper::apply(const Job& job, SharedServer& server) {
   }
   server.run = taken.run;
   if (job.purpose.renumbered != 0) {
-    const auto raise = [&](std::uint64_t& number) { number = number > 0 ? std::max(number, cas) : 0; };
+    const auto raise = [&](std::uint64_t& number) {
+      number = number > 0 ? std::max(number, cas) : 0;
+    };
     raise(server.floor);
     raise(server.soft);
     for (SharedServer::Fence& fence : server.fences) {
@@ -92,7 +95,8 @@ bool FenceKeeper::amend(Document& next, Epoch confirmed) {
   };
   std::erase_if(jobs_, is_gone);
   std::erase_if(up_since_, is_gone);
-  std::erase_if(renumbered_, [&](const auto& one) { return !situation_.addresses.contains(one.first); });
+  std::erase_if(renumbered_,
+                [&](const auto& one) { return !situation_.addresses.contains(one.first); });
 
   bool on_its_way = false;
   for (const auto& [address, id] : situation_.addresses) {

@@ -10,8 +10,8 @@
 
 namespace gyre::coordination {
 
-/// Has the fences taken that the document calls for, and puts them there: for keys that a server has
-/// gained, for debts that nobody will repay, and after memcached has renumbered its items.
+/// Has the fences taken that the document calls for, and puts them there: for keys that a server
+/// has gained, for debts that nobody will repay, and after memcached has renumbered its items.
 class FenceKeeper {
  public:
   explicit FenceKeeper(Situation& situation) : situation_(situation) {}

@@ -47,7 +47,8 @@ void LayoutKeeper::move_ramps(layout::Plan& plan) {
       }
       TimePoint& since = pace->second.since;
       const bool rising = server.target > server.current;
-      if (rising && (server.presence != Presence::present || !situation_.fleet.is_up(server.address))) {
+      if (rising &&
+          (server.presence != Presence::present || !situation_.fleet.is_up(server.address))) {
         since = situation_.now;
       } else if (situation_.has_come(std::max(since + server.interval, ramp_moved_at_ + rest))) {
         const std::int64_t steps = std::min(distance(server.current, server.target),
@@ -84,8 +85,8 @@ void LayoutKeeper::count_votes(layout::Plan& plan) const {
   }
 }
 
-// A process counts from when it first saw a step. So that short-lived ones get there too, the step's
-// own time counts as well, with an hour to spare for a wrong clock.
+// A process counts from when it first saw a step. So that short-lived ones get there too, the
+// step's own time counts as well, with an hour to spare for a wrong clock.
 void LayoutKeeper::end_handovers(Document& next) {
   const Duration handover = situation_.settings.handover;
   const std::optional<layout::Epoch> oldest = situation_.fleet.facts().oldest_former;
@@ -103,7 +104,8 @@ void LayoutKeeper::end_handovers(Document& next) {
       continue;
     }
     // Those that are nearly due go along, so that many steps cost few more.
-    const TimePoint due = situation_.seen(step.announced) + (through == 0 ? handover : handover * 15 / 16);
+    const TimePoint due =
+        situation_.seen(step.announced) + (through == 0 ? handover : handover * 15 / 16);
     const std::chrono::seconds age(situation_.self.unix_time() - step.unix_time);
     if (!situation_.has_come(due) &&
         age < std::chrono::ceil<std::chrono::seconds>(handover) + std::chrono::hours(1)) {
@@ -123,8 +125,8 @@ void LayoutKeeper::amend(Document& next) {
   if (at_rest && situation_.has_fresh_list()) {
     count_votes(plan);
   }
-  const bool from_dns = std::any_of(plan.begin(), plan.end(),
-                                    [](const auto& cluster) { return !cluster.servers_dns.empty(); });
+  const bool from_dns = std::any_of(
+      plan.begin(), plan.end(), [](const auto& cluster) { return !cluster.servers_dns.empty(); });
   if (at_rest && from_dns) {
     if (Result<layout::Plan> without = situation_.fleet.plan_duplicates(plan, situation_.now)) {
       plan = std::move(*without);

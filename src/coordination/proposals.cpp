@@ -23,14 +23,16 @@ std::uint64_t digest_of(const std::vector<ClusterOptions>& clusters) {
   };
   for (const ClusterOptions& cluster : clusters) {
     const RingOptions& ring = cluster.placement;
-    for (const std::string& field : {cluster.name, cluster.servers_dns, ring.scheme, ring.hash,
-                                     ring.hash_tag}) {
+    for (const std::string& field :
+         {cluster.name, cluster.servers_dns, ring.scheme, ring.hash, ring.hash_tag}) {
       add(field);
     }
-    for (const std::uint32_t number : {ring.replicas, ring.slots, ring.seed, ring.size, ring.points}) {
+    for (const std::uint32_t number :
+         {ring.replicas, ring.slots, ring.seed, ring.size, ring.points}) {
       add(std::to_string(number));
     }
-    for (const Server& server : cluster.servers_dns.empty() ? cluster.servers : std::vector<Server>()) {
+    for (const Server& server :
+         cluster.servers_dns.empty() ? cluster.servers : std::vector<Server>()) {
       add(server.address);
       add(server.name);
       add(std::to_string(server.capacity));
@@ -187,12 +189,14 @@ void Proposals::amend_file(Document& next) {
       return;
     }
     file_state_ = FileState::seen_to;
-    may_roll_back_until_ = situation_.now + std::max<Duration>(least_roll_back_time,
-                                                               situation_.settings.lease * roll_back_leases);
+    may_roll_back_until_ =
+        situation_.now +
+        std::max<Duration>(least_roll_back_time, situation_.settings.lease * roll_back_leases);
     if (!is_a_roll_back()) {
-      situation_.tell(Event::Kind::coordination,
-                      "this process's list of servers has been replaced in the store, so it follows "
-                      "the store's layout; bring its file up to date");
+      situation_.tell(
+          Event::Kind::coordination,
+          "this process's list of servers has been replaced in the store, so it follows "
+          "the store's layout; bring its file up to date");
     }
   }
   if (is_a_roll_back()) {
@@ -233,8 +237,8 @@ void Proposals::amend_found(Document& next) {
       continue;
     }
     const Duration ramp = targets.empty() ? Duration::zero() : Duration(own->ramp);
-    if (Result<layout::Plan> plan =
-            situation_.fleet.plan_capacity(next.plan(), cluster.name, added, ramp, situation_.now)) {
+    if (Result<layout::Plan> plan = situation_.fleet.plan_capacity(next.plan(), cluster.name, added,
+                                                                   ramp, situation_.now)) {
       put_plan(situation_, next, std::move(*plan));
     } else {
       situation_.tell(Event::Kind::warning, plan.error().message);
@@ -252,7 +256,8 @@ void Proposals::amend(Document& next) {
   for (auto change = changes_.begin(); change != changes_.end();) {
     Result<layout::Plan> plan =
         has_too_many_steps(situation_)
-            ? Error{Errc::overloaded, "too many changes of the layout are under way; try again soon"}
+            ? Error{Errc::overloaded,
+                    "too many changes of the layout are under way; try again soon"}
             : situation_.fleet.plan_capacity(next.plan(), change->cluster, {&change->server, 1},
                                              change->ramp, situation_.now);
     if (plan) {

@@ -107,9 +107,13 @@ std::string unescaped(const std::string& text) {
 }
 
 template <typename T>
-concept IsMap = requires { typename T::mapped_type; };
+concept IsMap = requires {
+  typename T::mapped_type;
+};
 template <typename T>
-concept IsList = requires { typename T::value_type; };
+concept IsList = requires {
+  typename T::value_type;
+};
 
 template <typename T>
 Json write(T value);
@@ -194,9 +198,9 @@ void read(const Json& json, T& value) {
   } else if constexpr (std::is_same_v<T, bool>) {
     value = json.get<bool>();
   } else if constexpr (std::is_arithmetic_v<T>) {
-    expect(json.is_number_unsigned() ? std::in_range<T>(json.get<std::uint64_t>())
-                                     : json.is_number_integer() &&
-                                           std::in_range<T>(json.get<std::int64_t>()),
+    expect(json.is_number_unsigned()
+               ? std::in_range<T>(json.get<std::uint64_t>())
+               : json.is_number_integer() && std::in_range<T>(json.get<std::int64_t>()),
            "a number is out of range");
     value = json.get<T>();
   } else if constexpr (IsMap<T>) {
@@ -268,6 +272,8 @@ Result<T> decode_any(std::string_view text, const std::string& what) {
     read(json, value);
     check(value);
     return value;
+  } catch (const Json::parse_error&) {
+    return Error{Errc::system, what + " is torn"};
   } catch (const Json::exception&) {
     return Error{Errc::invalid_argument, what + " is not what gyre writes"};
   } catch (const std::invalid_argument& error) {

@@ -143,7 +143,8 @@ bool has_too_many_steps(const Situation& situation) {
 bool needs_a_step_without_formers(const Situation& situation) {
   const std::vector<Step>& steps = situation.document.steps;
   return steps.size() >= 2 * steps_to_keep(situation) &&
-         std::all_of(steps.begin() + 1, steps.end(), [](const Step& one) { return one.has_formers; });
+         std::all_of(steps.begin() + 1, steps.end(),
+                     [](const Step& one) { return one.has_formers; });
 }
 
 void tidy_up(const Situation& situation, Document& next) {

@@ -17,7 +17,8 @@ constexpr int refill_leases = 5;
 bool Steward::is_wary() {
   const Document& document = situation_.document;
   return document.refill != 0 && document.refilled_from != 0 &&
-         !situation_.has_come(situation_.refill_seen + Settings::wait_for(situation_.settings.lease));
+         !situation_.has_come(situation_.refill_seen +
+                              Settings::wait_for(situation_.settings.lease));
 }
 
 bool Steward::all_know(std::uint64_t serial) {
@@ -28,7 +29,8 @@ bool Steward::all_know(std::uint64_t serial) {
   return situation_.has_fresh_list() && serial <= situation_.document.serial && !is_wary() &&
          std::all_of(situation_.members.begin(), situation_.members.end(), [&](const Member& one) {
            const Record& record = one.record;
-           const Duration wait = Settings::wait_for(record.lease) / (safeguards.wait_out_leases ? 1 : 8);
+           const Duration wait =
+               Settings::wait_for(record.lease) / (safeguards.wait_out_leases ? 1 : 8);
            return !one.alive ||
                   (record.confirmed >= serial && record.confirmed <= situation_.document.serial) ||
                   situation_.has_come(situation_.seen(serial) + wait);
@@ -54,8 +56,8 @@ void Steward::take_in_debts(Document& next) {
   }
 }
 
-// A server that cannot be given its fence now must not become the authority when it is, unannounced.
-// So it counts as owed until then.
+// A server that cannot be given its fence now must not become the authority when it is,
+// unannounced. So it counts as owed until then.
 void Steward::settle_steps(Document& next) {
   layout::Epoch confirmed = next.settled;
   for (const layout::Step& step : next.steps) {
@@ -108,8 +110,9 @@ void Steward::amend(Document& next) {
 std::vector<std::string> Steward::to_forget(bool amended) const {
   std::vector<std::string> ids;
   for (const Member& member : situation_.members) {
-    const bool owes = std::any_of(member.record.owes.begin(), member.record.owes.end(),
-                                  [&](const auto& debt) { return situation_.addresses.contains(debt.first); });
+    const bool owes =
+        std::any_of(member.record.owes.begin(), member.record.owes.end(),
+                    [&](const auto& debt) { return situation_.addresses.contains(debt.first); });
     if (!member.alive && (amended || !owes) && situation_.has_fresh_list() &&
         ids.size() < max_forgotten) {
       ids.push_back(member.id);

@@ -16,8 +16,8 @@ PlannedCluster Cluster::plan() const {
       planned.servers.push_back(
           {member.address, member.name, member.ramp.current(), member.ramp.target(),
            std::chrono::duration_cast<std::chrono::milliseconds>(member.ramp.interval()),
-           member.duplicate       ? Presence::duplicate
-           : member.joining       ? Presence::joining
+           member.duplicate      ? Presence::duplicate
+           : member.joining      ? Presence::joining
            : member.absent_since ? Presence::ejected
                                  : Presence::present});
     }

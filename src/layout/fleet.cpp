@@ -49,8 +49,8 @@ Fleet::Fleet(const Options& options, Secure secure, Publish publish)
       secure_(std::move(secure)),
       publish_(std::move(publish)),
       addresses_(options.threads),
- used_(options.coordination.has_value()),
- shared_(options.coordination.has_value()) {}
+      used_(options.coordination.has_value()),
+      shared_(options.coordination.has_value()) {}
 
 Result<void> Fleet::configure(Cluster& cluster, ClusterOptions options, TimePoint now) {
   if (options.name.empty()) {
@@ -91,8 +91,8 @@ Result<std::vector<Cluster>> Fleet::with_capacity(std::vector<Cluster> clusters,
     for (const Cluster& known : clusters) {
       names += (names.empty() ? "; there is '" : "', '") + known.options().name;
     }
-    return Error{Errc::invalid_argument, "there is no cluster named '" + std::string(name) +
-                                             "'" + names + (names.empty() ? "" : "'")};
+    return Error{Errc::invalid_argument, "there is no cluster named '" + std::string(name) + "'" +
+                                             names + (names.empty() ? "" : "'")};
   }
   Result<void> done = check_ramp(ramp);
   for (auto server = servers.begin(); done && server != servers.end(); ++server) {
@@ -173,8 +173,9 @@ Result<void> Fleet::reconfigure(const std::vector<ClusterOptions>& clusters, Tim
 
 void Fleet::warn_of_rough_ramp(const Cluster& cluster) {
   const std::string& scheme = cluster.options().placement.scheme;
-  if (!shared_ && !ramps_cleanly(scheme) && std::any_of(cluster.members().begin(), cluster.members().end(),
-                                            [](const auto& one) { return one.ramp.moving(); })) {
+  if (!shared_ && !ramps_cleanly(scheme) &&
+      std::any_of(cluster.members().begin(), cluster.members().end(),
+                  [](const auto& one) { return one.ramp.moving(); })) {
     events_.push_back({Event::Kind::warning,
                        cluster.options().name,
                        {},

@@ -76,7 +76,8 @@ class Fleet {
   /// As in `Step`.
   [[nodiscard]] std::map<std::string, std::string> aliases() const;
   [[nodiscard]] const std::string& address_of(ServerId id) const {
- return addresses_[id].endpoint.address; }
+    return addresses_[id].endpoint.address;
+  }
   [[nodiscard]] bool is_up(const std::string& address) const;
 
  private:

@@ -108,7 +108,8 @@ class History::Builder {
       holder.left = holder.former() ? holder.left : step_.epoch;
     }
     drop_if([&](const Holding& holder) {
-      return holder.left <= step_.expired_through && (step_.expires_ejected || !step_.ejected[holder.server]);
+      return holder.left <= step_.expired_through &&
+             (step_.expires_ejected || !step_.ejected[holder.server]);
     });
     // An ejected server will want its arcs back warm, so the others go first.
     while (holders_.size() > step_.max_formers) {

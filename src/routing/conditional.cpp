@@ -8,7 +8,6 @@
 namespace gyre::routing {
 namespace {
 
-
 constexpr std::uint8_t max_attempts = 8;
 /// Among processes, other processes' commands get in the way too.
 constexpr std::uint8_t max_shared_attempts = 64;
@@ -109,7 +108,8 @@ bool Conditional::needs_guard_against_placeholders() const {
 /// Whether what the batch has learned may no longer hold.
 bool Conditional::disturbed() const {
   return decider_.server->generation() != decider_.generation ||
-         decider_.server->access() == Access::none || context_.stamps.flushed_since(since_) || term_.ends != never;
+         decider_.server->access() == Access::none || context_.stamps.flushed_since(since_) ||
+         term_.ends != never;
 }
 
 void Conditional::send(Backend& server, const Command& command, std::uint32_t tag) {
@@ -140,10 +140,12 @@ void Conditional::look(bool ask_others, bool asked_twice) {
   // An add that fails keeps the item from being evicted, and one that is found is not sent.
   const bool adds = batch_.any(is_add);
   const bool compares = votes_needed() > 1 || decider_.server->trust().may_doubt();
-  const auto asks = static_cast<std::uint16_t>((adds ? 0 : ask::no_bump) | (compares ? ask::value : 0));
+  const auto asks =
+      static_cast<std::uint16_t>((adds ? 0 : ask::no_bump) | (compares ? ask::value : 0));
   // Among processes, a new item's copies take the places that were kept before it was made.
   const bool reserves = context_.copies_with_care() && batch_.any([](const Step& step) {
-    return step.kind == Kind::add || (step.request != nullptr && !step.is_get() && step.request->command.vivify);
+    return step.kind == Kind::add ||
+           (step.request != nullptr && !step.is_get() && step.request->command.vivify);
   });
   for (std::uint32_t i = 0; i < holders.size(); ++i) {
     Backend& server = *holders[i].server;
@@ -367,8 +369,9 @@ void Conditional::record(Deciding& deciding, std::uint32_t tag, const Reply& rep
 void Conditional::conclude(Deciding& deciding) {
   const Presence presence = deciding.found.presence;
   const auto changed_value = [](const Step& step) { return step.changed_value(); };
-  const bool result_lost = deciding.reads_result &&
-                           (!deciding.result->decided() || (batch_.any(changed_value) && deciding.result->hidden));
+  const bool result_lost =
+      deciding.reads_result &&
+      (!deciding.result->decided() || (batch_.any(changed_value) && deciding.result->hidden));
   if (result_lost ||
       batch_.any([](const Step& step) { return step.sent && step.reply->link_failed(); })) {
     recover(deciding);

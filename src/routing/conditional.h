@@ -9,8 +9,8 @@
 #include "routing/batch.h"
 #include "routing/context.h"
 #include "routing/copier.h"
-#include "routing/seal.h"
 #include "routing/saved_reply.h"
+#include "routing/seal.h"
 
 namespace gyre::routing {
 
@@ -34,7 +34,8 @@ class Conditional final : Waiter {
         copier_(copier),
         queue_(queue),
         on_done_(std::move(on_done)),
-        batch_(context, queue), seal_(context) {}
+        batch_(context, queue),
+        seal_(context) {}
 
   /// For the commands at the head of the queue. The key must stay valid while this is `busy`.
   void start(std::string_view key);

@@ -81,7 +81,8 @@ void Conditional::record(Copying& copying, std::uint32_t tag, const Reply& reply
   Holder& holder = copying.others[tag];
   holder.outcome = reply.outcome;
   holder.cas = reply.cas;
-  if (reply.ok() && !holder.former && context_.now > copying.stored_by && !context_.copies_with_care()) {
+  if (reply.ok() && !holder.former && context_.now > copying.stored_by &&
+      !context_.copies_with_care()) {
     holder.server->discard(key_, reply.cas);
     holder.server->want_refill(key_);
   }

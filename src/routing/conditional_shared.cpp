@@ -11,7 +11,8 @@ namespace gyre::routing {
 namespace {
 
 bool can_decide(const Holder& holder, std::string_view key) {
-  return holder.server->write_access() == Access::ready && !holder.server->trust().awaits_fence(key);
+  return holder.server->write_access() == Access::ready &&
+         !holder.server->trust().awaits_fence(key);
 }
 
 bool has_owner_to_spare(const std::vector<Holder>& holders, std::string_view key) {
@@ -54,7 +55,8 @@ std::optional<Backend*> Conditional::shared_authority(const std::vector<Holder>&
   if (standing == Standing::lost) {
     for (const bool owed : {false, true}) {
       for (const Holder& holder : holders) {
-        if (can_decide(holder, key_) && (owed || (!holder.former && !holder.server->trust().owed()))) {
+        if (can_decide(holder, key_) &&
+            (owed || (!holder.former && !holder.server->trust().owed()))) {
           return holder.server;
         }
       }
@@ -223,8 +225,9 @@ void Conditional::seed(const Holder& source) {
 void Conditional::fail(Outcome outcome) {
   for (Batch::Step& step : batch_.steps()) {
     step.again = false;
-    step.reply.keep({.outcome = outcome,
-                     .value = outcome == Outcome::server_error ? "out of memory storing object" : ""});
+    step.reply.keep(
+        {.outcome = outcome,
+         .value = outcome == Outcome::server_error ? "out of memory storing object" : ""});
   }
   batch_.end();
 }
@@ -249,9 +252,9 @@ bool Conditional::met_no_item(Deciding& deciding) {
   std::vector<Batch::Step>& steps = batch_.steps();
   // Something other than a client took the item away, or may have. The other holders have it as it
   // was, so the commands are done afresh.
-  const bool vanished =
-      deciding.reads_result && deciding.result->outcome == Outcome::miss && !deciding.removes &&
-      !deciding.others.empty() && batch_.any([](const auto& step) { return step.changed_value(); });
+  const bool vanished = deciding.reads_result && deciding.result->outcome == Outcome::miss &&
+                        !deciding.removes && !deciding.others.empty() &&
+                        batch_.any([](const auto& step) { return step.changed_value(); });
   if (!vanished && !deciding.before.reserved && !deciding.result->reserved) {
     return false;
   }
@@ -281,8 +284,8 @@ void Conditional::mirror_to(std::uint32_t index, const Copying& copying, const C
       .done =
           [this, index](Mirror::End end) {
             using enum Mirror::End;
-            on_reply(index, {.outcome = end == in_line                          ? Outcome::ok
-                                        : end == empty                          ? Outcome::miss
+            on_reply(index, {.outcome = end == in_line                           ? Outcome::ok
+                                        : end == empty                           ? Outcome::miss
                                         : end == source_failed || end == stopped ? Outcome::unknown
                                                                                  : Outcome::lost});
           },
@@ -307,9 +310,9 @@ void Conditional::follow(const Deciding& decided, Copying& copying, const Comman
     }
     const bool matches =
         read != nullptr &&
-        (copying.before ? read->has_item() && (read->digest == copying.before ||
-                                               read->digest == copying.after)
-                        : read->reserved && decided.found.presence == Presence::absent);
+        (copying.before
+             ? read->has_item() && (read->digest == copying.before || read->digest == copying.after)
+             : read->reserved && decided.found.presence == Presence::absent);
     if (server.trust().awaits_fence(key_) || !server.aliases().held_since(key_) ||
         (!matches && !decider_.server->trust().owed() &&
          (server.trust().owed() || (read != nullptr && read->doubtful)))) {
@@ -367,8 +370,9 @@ void Conditional::answer(std::vector<Holder> others) {
   });
   std::vector<Holder> holders = std::move(others);
   holders.push_back({decider_.server, false, Outcome::ok});
-  const bool unsure = std::any_of(holders.begin(), holders.end(),
-                                  [](const Holder& one) { return one.outcome == Outcome::unknown; });
+  const bool unsure = std::any_of(holders.begin(), holders.end(), [](const Holder& one) {
+    return one.outcome == Outcome::unknown;
+  });
   if (unsure || !is_in_its_term() ||
       (wrote && votes_needed() > 1 && !majority_answered(context_, key_, holders))) {
     end_unsure();
@@ -412,8 +416,7 @@ void Conditional::seal(std::vector<Holder> holders, layout::Epoch epoch,
 void Conditional::recover_shared(const Deciding& decided) {
   Recovering& recovering = state_.emplace<Recovering>();
   recovering.before = decided.others;
-  recovering.held_elsewhere =
-      decided.found.presence == Presence::absent || decided.others.empty();
+  recovering.held_elsewhere = decided.found.presence == Presence::absent || decided.others.empty();
   for (std::uint32_t i = 0; i < recovering.before.size(); ++i) {
     if (const Holder& holder = recovering.before[i];
         holder.answered() && holder.server->worth_asking()) {
@@ -435,9 +438,8 @@ bool Conditional::give_up_copy(const Recovering& recovering) {
     batch_.retry();
     return true;
   }
-  seal({{decider_.server}}, context_.topology->epoch, [this](Outcome outcome) {
-    outcome == Outcome::ok ? batch_.retry() : end_unanswered();
-  });
+  seal({{decider_.server}}, context_.topology->epoch,
+       [this](Outcome outcome) { outcome == Outcome::ok ? batch_.retry() : end_unanswered(); });
   return true;
 }
 

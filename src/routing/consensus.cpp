@@ -77,7 +77,9 @@ Agreement agreement_of(const Context& context, std::string_view key,
   if (!context.settings.safeguards.agreement) {
     return Agreement::present;
   }
-  return split ? Agreement::split : silent && !may_do_without ? Agreement::incomplete : Agreement::present;
+  return split                       ? Agreement::split
+         : silent && !may_do_without ? Agreement::incomplete
+                                     : Agreement::present;
 }
 
 std::vector<Holder> owners_in(const Context& context, const layout::ClusterLayout& cluster,
@@ -123,7 +125,8 @@ const Holder* find_majority(std::span<const Holder> holders, std::size_t needed)
 
 bool majority_answered(const Context& context, std::string_view key,
                        std::span<const Holder> holders) {
-  if (std::all_of(holders.begin(), holders.end(), [](const Holder& one) { return one.answered(); })) {
+  if (std::all_of(holders.begin(), holders.end(),
+                  [](const Holder& one) { return one.answered(); })) {
     return true;
   }
   const auto& clusters = context.topology->clusters;

@@ -32,7 +32,8 @@ namespace gyre::routing {
 inline void mark_deletion(const Context& context, Backend& server, std::string_view key,
                           std::uint64_t number) {
   if (context.settings.safeguards.delete_markers) {
-    const auto life = std::chrono::ceil<std::chrono::seconds>(context.settings.deadline).count() + 2;
+    const auto life =
+        std::chrono::ceil<std::chrono::seconds>(context.settings.deadline).count() + 2;
     server.send_own({.verb = Verb::store,
                      .key = marker_key(key),
                      .value = std::to_string(number),

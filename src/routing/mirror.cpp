@@ -50,7 +50,8 @@ bool Mirror::read(std::size_t index, std::uint16_t asks) {
   }
   const auto tag = static_cast<std::uint32_t>(2 * index);
   outstanding_ += 2;
-  server.send({.asks = static_cast<std::uint16_t>(asks | ask::no_bump), .key = job_.key}, *this, tag);
+  server.send({.asks = static_cast<std::uint16_t>(asks | ask::no_bump), .key = job_.key}, *this,
+              tag);
   // It is no key that the server holds, so it must not be judged as one.
   server.connection().send_handshake({.asks = ask::value, .key = marker_key(job_.key)}, *this,
                                      tag + 1);
@@ -117,9 +118,10 @@ void Mirror::on_target() {
   }
   const bool in_line =
       job_.aim == Aim::follow
-          ? found.has_item() && (versions_seen_ >= enough_versions ||
-                                 (found.digest != job_.before &&
-                                  std::count(job_.since.begin(), job_.since.end(), found.digest) > 0))
+          ? found.has_item() &&
+                (versions_seen_ >= enough_versions ||
+                 (found.digest != job_.before &&
+                  std::count(job_.since.begin(), job_.since.end(), found.digest) > 0))
           : found.outcome == Outcome::ok && context_.settings.read != ReadMode::quorum;
   if (in_line) {
     end(End::in_line);
@@ -277,7 +279,8 @@ void Mirror::on_stored(const Reply& reply) {
 // Another process's copy is usually a round trip away.
 void Mirror::poll() {
   using std::chrono::microseconds;
-  const Duration pause = ++polls_ <= 3 ? Duration::zero() : microseconds(100 << std::min(polls_, 8U));
+  const Duration pause =
+      ++polls_ <= 3 ? Duration::zero() : microseconds(100 << std::min(polls_, 8U));
   context_.at(context_.now + pause, [this] { read_target(false); });
 }
 

@@ -155,7 +155,8 @@ void Reader::Read::ask_formers(const layout::ClusterLayout& layout) {
   }
   const std::uint64_t position = layout.position_of(key_.view());
   const auto ask_former = [&](layout::ServerId id) {
-    if (Backend& server = context_.backends[id]; may_be_believed(server) && times_asked(server) == 0) {
+    if (Backend& server = context_.backends[id];
+        may_be_believed(server) && times_asked(server) == 0) {
       ask(server, state_.cluster, former_rank);
     }
   };
@@ -269,7 +270,8 @@ void Reader::Read::drop_hit() {
 
 void Reader::Read::repair() {
   for (Attempt& attempt : attempts_) {
-    if ((attempt.answer != Answer::missed && attempt.answer != Answer::doubted) || attempt.former()) {
+    if ((attempt.answer != Answer::missed && attempt.answer != Answer::doubted) ||
+        attempt.former()) {
       continue;
     }
     if (context_.stamps.written_since(state_.hash, state_.since) &&

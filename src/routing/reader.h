@@ -24,7 +24,10 @@ class Reader {
  public:
   /// `dispatch_again` gives a read a new turn, behind whatever now waits for its key.
   Reader(Context& context, Copier& copier, std::function<void(Request&)> dispatch_again)
-      : context_(context), copier_(copier), dispatch_again_(std::move(dispatch_again)), votes_(context, copier) {}
+      : context_(context),
+        copier_(copier),
+        dispatch_again_(std::move(dispatch_again)),
+        votes_(context, copier) {}
 
   void start(Request& request) {
     if (context_.settings.read != ReadMode::quorum || !votes_.start_quorum(request)) [[likely]] {

@@ -87,7 +87,7 @@ TimePoint Router::site_deadline() const {
   if (!has_requests() || standing == Standing::lost) {
     return never;
   }
-  return standing == Standing::unsure ? site.nap_ends()
+  return standing == Standing::unsure  ? site.nap_ends()
          : site.until() > context_.now ? site.until()
                                        : never;
 }

@@ -72,7 +72,8 @@ std::size_t Votes::Vote::ask(std::size_t most) {
   for (; next_ < voters_.size() && asked < most; ++next_) {
     Backend& server = *voters_[next_].server;
     // One that has gone silent is not waited for, unless it is the last hope.
-    if (server.worth_asking() || (server.access() != Access::none && !heard_ && outstanding_ == 0)) {
+    if (server.worth_asking() ||
+        (server.access() != Access::none && !heard_ && outstanding_ == 0)) {
       ++asked;
       ++outstanding_;
       server.send({.asks = static_cast<std::uint16_t>(request_->command.asks | ask::value),
@@ -132,8 +133,8 @@ void Votes::Vote::count_agreement() {
   } else if (agreement == Agreement::split && repeats_++ < max_repeats) {
     begin_round();
   } else {
-    finish({.outcome = heard_ || agreement == Agreement::absent ? Outcome::miss
-                                                                : Outcome::unavailable});
+    finish({.outcome =
+                heard_ || agreement == Agreement::absent ? Outcome::miss : Outcome::unavailable});
   }
 }
 

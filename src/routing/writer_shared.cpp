@@ -98,10 +98,10 @@ void Writer::Write::conclude_among_processes() {
   } else if (flush ? !context_.settings.coordinated
                    : Seal::needless(context_, holders_, state_.epoch)) {
     on_sealed(Outcome::ok);
-  } else if (const std::optional<Outcome> outcome = seal_.start(
-                 {key_.view(), holders_, state_.epoch,
-                  state_.request->progress.started + context_.settings.deadline},
-                 [this](Outcome later) { on_sealed(later); })) {
+  } else if (const std::optional<Outcome> outcome =
+                 seal_.start({key_.view(), holders_, state_.epoch,
+                              state_.request->progress.started + context_.settings.deadline},
+                             [this](Outcome later) { on_sealed(later); })) {
     on_sealed(*outcome);
   }
 }

@@ -20,7 +20,8 @@ Backend::Backend(Environment& environment, Group& group)
                  [this](std::string_view key) {
                    // The epochs of a shared layout are not this worker's, and are for `Trust`.
                    const std::optional<Epoch> since = aliases_.held_since(key);
-                   return since && environment_.settings.coordinated ? std::optional<Epoch>(0) : since;
+                   return since && environment_.settings.coordinated ? std::optional<Epoch>(0)
+                                                                     : since;
                  }),
       trust_(environment, *this),
       debts_(environment, *this),
@@ -108,7 +109,8 @@ void Backend::send_with_care(Command command, Sent sent) {
   if (freshness_.needs_care()) {
     send_owed(command.key);
   }
-  if (sent.kind == Kind::remove && (freshness_.may_hide(command.key) || trust_.may_hide(command.key)) &&
+  if (sent.kind == Kind::remove &&
+      (freshness_.may_hide(command.key) || trust_.may_hide(command.key)) &&
       safeguards.look_before_deleting) {
     send_own({.asks = ask::no_bump, .key = command.key}, Purpose::look_before_delete);
   }
@@ -233,7 +235,9 @@ void Backend::on_refill_ended(std::string_view key, bool postponed) {
 
 void Backend::on_reply(const Sent& sent, const Reply& reply) {
   if (sent.kind == Kind::get && sent.waiter != nullptr &&
-      (!reply.ok() || (!reply.stale && reply.flags != placeholder_flags && freshness_.believes_any_with(reply.cas) && trust_.believes_any_with(reply.cas)))) [[likely]] {
+      (!reply.ok() || (!reply.stale && reply.flags != placeholder_flags &&
+                       freshness_.believes_any_with(reply.cas) &&
+                       trust_.believes_any_with(reply.cas)))) [[likely]] {
     sent.waiter->on_reply(sent.tag, reply);
   } else if (sent.purpose == Purpose::review_end) {
     late_review_.end(sent.key);
@@ -284,7 +288,8 @@ void Backend::on_get_reply(const Sent& sent, Reply reply) {
   } else if (sent.purpose == Purpose::review) {
     late_review_.on_item(sent.key, reply);
   } else if (sent.purpose == Purpose::look_before_delete) {
-    deleted_item_was_old_ = reply.hidden || reply.reserved || (!reply.ok() && expects_late_store(sent.key));
+    deleted_item_was_old_ =
+        reply.hidden || reply.reserved || (!reply.ok() && expects_late_store(sent.key));
   }
 }
 

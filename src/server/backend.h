@@ -10,11 +10,11 @@
 #include "server/connection.h"
 #include "server/debts.h"
 #include "server/environment.h"
-#include "server/trust.h"
 #include "server/freshness.h"
 #include "server/late_review.h"
 #include "server/refill_list.h"
 #include "server/status.h"
+#include "server/trust.h"
 
 namespace gyre::server {
 

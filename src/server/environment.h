@@ -35,7 +35,10 @@ struct Outside {
 /// What all of one worker's servers share.
 struct Environment : Outside {
   Environment(const Settings& its_settings, Outside outside)
-      : Outside(std::move(outside)), settings(its_settings), random(seed), site(settings.coordinated) {}
+      : Outside(std::move(outside)),
+        settings(its_settings),
+        random(seed),
+        site(settings.coordinated) {}
 
   /// Asks for the servers' timers to be run no later than `when`.
   void wake_at(TimePoint when) { wake = std::min(wake, when); }

@@ -87,8 +87,8 @@ struct Settings {
   WhenLost when_lost = WhenLost::serve;
   /// How long requests are held for a lease that has run out, if the coordinator says nothing.
   Duration lease_patience = std::chrono::seconds(1);
-  /// A set that has reached one holder is taken to reach the others within this time. One that takes
-  /// longer checks its work. It must be the same in all processes.
+  /// A set that has reached one holder is taken to reach the others within this time. One that
+  /// takes longer checks its work. It must be the same in all processes.
   Duration write_spread = std::chrono::milliseconds(250);
   /// Finds a dead server that has no traffic, and keeps relays from forgetting the connection.
   Duration ping_after = std::chrono::seconds(5);

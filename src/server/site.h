@@ -24,9 +24,9 @@ class Site {
   [[nodiscard]] const layout::View& view() const { return *lease_.view; }
   [[nodiscard]] TimePoint until() const { return lease_.until; }
   [[nodiscard]] Standing standing(TimePoint now) const {
-    return now < lease_.until                          ? Standing::sure
+    return now < lease_.until                         ? Standing::sure
            : lease_.out_of_touch || naps_ >= max_naps ? Standing::lost
-                                                       : Standing::unsure;
+                                                      : Standing::unsure;
   }
   /// Changes when a lease has run out. What was read before may then be older than it seemed.
   [[nodiscard]] std::uint32_t lapses() const { return lapses_; }

@@ -23,7 +23,8 @@ ServerState state_in(Health::Phase phase) {
   }
 }
 
-std::string_view caveat_of(const ServerFacts& facts, const Freshness& freshness, bool has_shared_fence) {
+std::string_view caveat_of(const ServerFacts& facts, const Freshness& freshness,
+                           bool has_shared_fence) {
   if (facts.is_proxy()) {
     return "it is a proxy, so gyre cannot tell its old items from its new ones, and an old value "
            "can come back after a resize or an ejection; list the memcached servers behind it "
@@ -71,8 +72,8 @@ void StatusPublisher::read_clock(const Identity& identity) {
   clock_offset_ = std::chrono::seconds(far_off ? offset : 0);
 }
 
-void StatusPublisher::report(const Connection& connection, const Freshness& freshness, bool has_shared_fence,
- std::optional<ServerId> alias_of) {
+void StatusPublisher::report(const Connection& connection, const Freshness& freshness,
+                             bool has_shared_fence, std::optional<ServerId> alias_of) {
   const Identity& identity = connection.identity();
   const ServerState state = state_in(connection.health().phase());
   const unsigned failures = connection.health().failures();

@@ -66,7 +66,8 @@ void Trust::review_run() {
   } else if (follows_run_ != theirs) {
     superseded_ = true;
     environment_.wake_at(greeted_at_ + least_between_greetings);
-    if (server_.connection().is_open() && greeted_at_ + least_between_greetings <= environment_.now) {
+    if (server_.connection().is_open() &&
+        greeted_at_ + least_between_greetings <= environment_.now) {
       server_.connection().reconnect();
     }
   }
@@ -82,8 +83,8 @@ void Trust::review() {
   std::uint64_t highest = 0;
   for_each_address([&](const Trust& address) {
     const layout::SharedServer& known = address.shared();
-    const Epoch fenced_through =
-        std::max(environment_.site.view().base, known.fences.empty() ? 0 : known.fences.back().epoch);
+    const Epoch fenced_through = std::max(environment_.site.view().base,
+                                          known.fences.empty() ? 0 : known.fences.back().epoch);
     pending_ = pending_ || address.server_.endpoint().newest_gain > fenced_through;
     owed_ = owed_ || known.owed;
     distrusted_ = distrusted_ || known.distrusted;
