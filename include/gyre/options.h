@@ -88,6 +88,8 @@ struct CoordinationOptions {
   /// For etcd.
   std::optional<TlsOptions> tls{};
   std::optional<Credentials> credentials{};
+  /// This process's servers and DNS answers never replace a layout that the store has.
+  bool follow_only = false;
 
   friend bool operator==(const CoordinationOptions&, const CoordinationOptions&) = default;
 };

@@ -39,7 +39,8 @@ Coordination::Coordination(const Options& options, Surroundings surroundings,
 
 Result<std::unique_ptr<Coordination>> Coordination::open(const Options& options,
                                                          Surroundings surroundings) {
-  const coordination::Self self = this_process();
+  coordination::Self self = this_process();
+  self.store += ", " + store::describe(options.coordination.value());
   std::unique_ptr<Coordination> made(new Coordination(options, std::move(surroundings), self));
   Result<std::unique_ptr<store::Store>> store =
       store::open(made->options_, self.id, [owner = made.get()] {

@@ -181,9 +181,9 @@ std::optional<StoreRequest> Coordinator::next_call(TimePoint now) {
   situation_.now = now;
   situation_.wake = never;
   if (lease_.out_of_touch) {
-    proposals_.fail({Errc::unavailable, "the layout is shared, and " + error_});
+    proposals_.fail({Errc::unavailable, "the layout is in the coordination store, which is out of reach: " + error_});
     if (situation_.has_come(lease_.until) && std::exchange(said_in_touch_, false) != false) {
-      situation_.tell(Event::Kind::warning, "out of touch with the coordination store: " + error_);
+      situation_.tell(Event::Kind::warning, "out of touch with the coordination store; " + error_);
     }
   }
   const bool renewal_due = situation_.has_come(sent_at_ + settings.renew_after());

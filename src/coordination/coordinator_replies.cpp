@@ -100,7 +100,7 @@ Result<void> Coordinator::take_reply(const Call& call, const StoreReply& reply) 
   if (reply.written && call.document) {
     if (stored_ == Stored::nothing_or_older && situation_.document.serial > 0) {
       situation_.tell(Event::Kind::warning,
-                      "the coordination store had lost its layout, which has been put back");
+                      situation_.self.store + " had lost its layout, which has been put back");
     }
     done = adopt(*call.document);
     to_forget_ = call.settles_estates;
@@ -182,7 +182,7 @@ void Coordinator::on_reply(const Result<StoreReply>& reply, TimePoint now) {
     publish_(lease_);
   }
   if (std::exchange(said_in_touch_, true) != true) {
-    situation_.tell(Event::Kind::coordination, "in touch with the coordination store");
+    situation_.tell(Event::Kind::coordination, "in touch with " + situation_.self.store);
   }
 }
 

@@ -249,6 +249,10 @@ void Proposals::amend_found(Document& next) {
 void Proposals::amend(Document& next) {
   file_in_hand_ = false;
   found_in_hand_.clear();
+  if (situation_.settings.follow_only && !has_no_servers(next.plan())) {
+    file_state_ = FileState::seen_to;
+    found_.clear();
+  }
   amend_file(next);
   if (!found_.empty() && !has_too_many_steps(situation_)) {
     amend_found(next);

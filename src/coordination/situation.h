@@ -25,6 +25,7 @@ struct Safeguards {
 struct Settings {
   explicit Settings(const Options& options)
       : lease(options.coordination.value().lease),
+        follow_only(options.coordination.value().follow_only),
         handover(options.handover),
         workers(options.threads) {}
 
@@ -37,6 +38,7 @@ struct Settings {
   [[nodiscard]] Duration call_timeout() const { return Duration(lease) * 28 / 100; }
 
   std::chrono::milliseconds lease;
+  bool follow_only;
   Duration handover;
   unsigned workers;
   /// How long a write is taken to be able to land after its process has gone.
@@ -55,6 +57,8 @@ struct Self {
   std::uint64_t seed = 0;
   /// Its wall clock, in seconds. No promise depends on it.
   std::function<std::int64_t()> unix_time;
+  /// For messages.
+  std::string store = "the coordination store";
 };
 
 struct Member {

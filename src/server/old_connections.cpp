@@ -98,6 +98,8 @@ void OldConnections::Old::restart_clock() {
     due = environment.now;
   } else if (owner.answering_) {
     due = environment.now + (link ? settings.drain_limit : settings.late_window);
+  } else if (link && settings.shares_keys) {
+    due = reset_at = std::min(reset_at, environment.now + settings.shared_drain_limit);
   } else {
     due = never;
   }

@@ -57,6 +57,7 @@ class OldConnections {
     std::size_t replies_owed = 0;
     std::vector<std::string> keys;
     TimePoint due = never;
+    TimePoint reset_at = never;
   };
 
   Environment& environment_;

@@ -65,9 +65,9 @@ void Trust::review_run() {
     }
   } else if (follows_run_ != theirs) {
     superseded_ = true;
-    environment_.wake_at(greeted_at_ + least_between_greetings);
-    if (server_.connection().is_open() &&
-        greeted_at_ + least_between_greetings <= environment_.now) {
+    if (environment_.now < greeted_at_ + least_between_greetings) {
+      environment_.wake_at(greeted_at_ + least_between_greetings);
+    } else if (server_.connection().is_open()) {
       server_.connection().reconnect();
     }
   }

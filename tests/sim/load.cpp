@@ -48,9 +48,9 @@ const std::string& Load::any_key() { return keys_[scheduler_.random.below(keys_.
 Op Load::any_op(const std::string& key) {
   using enum Op;
   if (scheduler_.chance(overwrites_percent)) {
-    return scheduler_.chance(75) ? set : del;
+    return scheduler_.chance(100 - deletes_percent) ? set : del;
   }
-  if (scheduler_.chance(45)) {
+  if (scheduler_.chance(45) || !conditionals) {
     return get;
   }
   if (&key == &keys_.back()) {
@@ -94,6 +94,8 @@ void Load::call(Process& process, Op op, const std::string& key) {
     worker = scheduler_.random.below(workers_);
   }
   ++unfinished;
+  last_target = &process;
+  scheduler_.trace([&] { return "> call " + std::to_string(id) + " for " + key + " through " + process.id(); });
   const auto on_end = [=, this, on_failure = watch ? watch(key) : nullptr](const Reply& reply) {
     --unfinished;
     const auto time = static_cast<std::uint64_t>(scheduler_.now().time_since_epoch().count());

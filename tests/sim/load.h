@@ -33,6 +33,12 @@ class Load {
   bool short_unix_times = true;
   /// How many calls in a hundred are sets and deletes, which end whatever a key went through.
   unsigned overwrites_percent = 29;
+  /// How many of those in a hundred are deletes.
+  unsigned deletes_percent = 25;
+  /// Without them, all other calls are gets.
+  bool conditionals = true;
+  /// Of the call that began last.
+  const Process* last_target = nullptr;
   std::size_t unfinished = 0;
   std::uint64_t digest = 0;
 

@@ -17,6 +17,15 @@ namespace {
 using Scenario = Verdict (*)(std::uint64_t, const Omissions&);
 using Guard = server::Safeguards;
 
+constexpr auto scenarios = std::to_array<std::pair<const char*, Scenario>>({
+    {"chaos", run_chaos},
+    {"faults-in-turn", run_faults_in_turn},
+    {"three-processes", run_three_processes},
+    {"site-chaos", run_site_chaos},
+    {"site-in-turn", run_site_in_turn},
+    {"quorum", run_quorum},
+});
+
 struct Safeguard {
   const char* name;
   /// Null for one worker per key.
@@ -92,12 +101,14 @@ bool is_missed(const Safeguard& safeguard) {
   return false;
 }
 
-bool run(std::size_t first, std::size_t count, bool with_omissions) {
-  bool passed = holds("chaos", run_chaos, first, count);
-  passed = holds("faults in turn", run_faults_in_turn, first, count) && passed;
-  passed = holds("three processes", run_three_processes, first, count) && passed;
+bool run(std::size_t first, std::size_t count, bool with_omissions, std::string_view only) {
+  bool passed = true;
+  for (const auto& [name, scenario] : scenarios) {
+    passed = ((!only.empty() && only != name) || holds(name, scenario, first, count)) && passed;
+  }
+  with_omissions = with_omissions && (only.empty() || only == "safeguards");
   for (const Safeguard& safeguard : safeguards) {
-    passed = passed && (!with_omissions || is_missed(safeguard));
+    passed = (!with_omissions || is_missed(safeguard)) && passed;
   }
   return passed;
 }
@@ -106,14 +117,14 @@ bool run(std::size_t first, std::size_t count, bool with_omissions) {
 }  // namespace gyre::sim
 
 int main(int argc, char** argv) {
-  const std::string_view flag = argc == 3 ? argv[1] : "";
+  const std::string_view flag = argc == 3 || argc == 4 ? argv[1] : "";
   char* end = nullptr;
-  const std::size_t number = argc == 3 ? std::strtoul(argv[2], &end, 10) : 3000;
+  const std::size_t number = !flag.empty() ? std::strtoul(argv[2], &end, 10) : 3000;
   if (argc != 1 && ((flag != "--seed" && flag != "--seeds") || end == argv[2] || *end != '\0')) {
-    std::fputs("usage: gyre_simulate [--seeds COUNT | --seed NUMBER]\n", stderr);
+    std::fputs("usage: gyre_simulate [(--seeds COUNT | --seed NUMBER) [SCENARIO | safeguards]]\n", stderr);
     return 2;
   }
   const bool replay = flag == "--seed";
   gyre::sim::Scheduler::tracing = replay;
-  return gyre::sim::run(replay ? number : 0, replay ? 1 : number, !replay) ? 0 : 1;
+  return gyre::sim::run(replay ? number : 0, replay ? 1 : number, !replay, argc == 4 ? argv[3] : "") ? 0 : 1;
 }

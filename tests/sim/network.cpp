@@ -12,8 +12,7 @@ std::string describe(const Command& command, const Answer& answer) {
   constexpr std::array verbs{"get", "store", "remove", "incr", "noop", "flush", "stats"};
   constexpr std::array modes{"", "/add", "/replace", "/append", "/prepend", "", ""};
   return std::string(verbs.at(static_cast<std::size_t>(command.verb))) +
-         modes.at(static_cast<std::size_t>(command.mode)) + " " + std::string(command.key) + " '" +
-         std::string(command.value) + "'" +
+         modes.at(static_cast<std::size_t>(command.mode)) + " " + std::string(command.key) + (command.flags == placeholder_flags ? " placeholder" : " '" + std::string(command.value) + "'") +
          (command.ttl ? " T" + std::to_string(*command.ttl) : "") +
          (command.compare ? " C" + std::to_string(*command.compare) : "") + " -> outcome " +
          std::to_string(static_cast<int>(answer.reply.outcome)) + " '" + answer.value + "' c" +
@@ -35,6 +34,20 @@ void Host::resume(bool lag) {
       wire->flow_at(wire->commands_held_until_);
     }
     wire->flow_at(scheduler.now());
+  }
+}
+
+void Host::let_flow() {
+  for (const auto& wire : wires_) {
+    wire->flow_at(scheduler.now());
+  }
+}
+
+void Host::hang_up_on(const Side& side) {
+  for (const auto& wire : wires_) {
+    if (wire->side_.get() == &side && side.unreached.contains(this)) {
+      wire->in_flight_.clear();
+    }
   }
 }
 
@@ -103,11 +116,11 @@ void Host::lose_a_connection() {
 }
 
 server::LinkPtr Wire::connect(Host& host, const std::string& address,
-                              server::LinkObserver& observer, Enter enter) {
+                              server::LinkObserver& observer, Enter enter, std::shared_ptr<Side> side) {
   std::erase_if(host.wires_, [](const auto& wire) {
     return wire->closed_ && (wire->in_flight_.empty() || wire->commands_held_until_ == never);
   });
-  const auto wire = std::make_shared<Wire>(host, observer, std::move(enter));
+  const auto wire = std::make_shared<Wire>(host, observer, std::move(enter), std::move(side));
   wire->self_ = wire;
   wire->address_ = address;
   wire->window_ = host.scheduler.chance(30) ? 1 + host.scheduler.random.below(6) : 1000;
@@ -127,10 +140,12 @@ void Wire::break_off() {
   window_ = 0;
   abandoned_at_ = std::min(abandoned_at_, host_.scheduler.now());
   host_.scheduler.after(host_.latency, [self = shared_from_this()] {
-    if (server::LinkObserver* observer = self->observer_) {
-      self->enter_([&] { observer->on_failure("connection reset"); });
-      self->observer_ = nullptr;
-    }
+    self->side_->run([self] {
+      if (server::LinkObserver* observer = self->observer_) {
+        self->enter_([&] { observer->on_failure("connection reset"); });
+        self->observer_ = nullptr;
+      }
+    });
   });
 }
 
@@ -138,13 +153,16 @@ void Wire::send(const Command& command) {
   if (!greeted_) {
     throw std::logic_error("a command was sent before the greeting");
   }
+  if (side_->sends_until_pause > 0 && --side_->sends_until_pause == 0) {
+    side_->paused = true;
+  }
   unsent_.push_back(
       {command, std::string(command.key), std::string(command.value), {}, host_.scheduler.now()});
   push_out();
 }
 
 void Wire::push_out() {
-  while (!unsent_.empty() && in_flight_.size() < window_) {
+  while (!unsent_.empty() && !side_->paused && in_flight_.size() < window_) {
     in_flight_.push_back(std::move(unsent_.front()));
     unsent_.pop_front();
     in_flight_.back().arrives = host_.scheduler.now() + host_.scheduler.up_to(host_.latency);
@@ -172,7 +190,10 @@ void Wire::close() {
   closed_ = true;
   abandoned_at_ = std::min(abandoned_at_, host_.scheduler.now());
   unsent_.clear();
-  if (host_.scheduler.chance(30)) {
+  // A reset discards what the kernel has yet to get through.
+  if (side_->unreached.contains(&host_)) {
+    in_flight_.clear();
+  } else if (host_.scheduler.chance(30)) {
     in_flight_.resize(host_.scheduler.random.below(in_flight_.size() + 1));
   }
   self_.reset();
@@ -191,7 +212,7 @@ void Wire::flow() {
 
 void Wire::deliver_commands() {
   const TimePoint now = host_.scheduler.now();
-  while (!in_flight_.empty() && std::max(in_flight_.front().arrives, commands_held_until_) <= now) {
+  while (!in_flight_.empty() && !side_->unreached.contains(&host_) && std::max(in_flight_.front().arrives, commands_held_until_) <= now) {
     Outbound& next = in_flight_.front();
     if (host_.stalls_under_load && next.command.verb == Verb::get) {
       commands_held_until_ = never;
@@ -204,7 +225,7 @@ void Wire::deliver_commands() {
                               ? host_.server.execute_late(next.command, next.sent_at)
                               : host_.server.execute(next.command);
     host_.scheduler.trace([&] {
-      return address_ + (abandoned_at_ <= now ? " (late) " : " ") + describe(next.command, answer);
+      return side_->name + address_ + (abandoned_at_ <= now ? " (late) " : " ") + describe(next.command, answer);
     });
     Inbound reply{answer, {}, now + host_.scheduler.up_to(host_.latency)};
     if (next.command.verb == Verb::stats) {
@@ -219,7 +240,7 @@ void Wire::deliver_commands() {
 }
 
 void Wire::deliver_replies() {
-  while (observer_ != nullptr && !replies_.empty() &&
+  while (observer_ != nullptr && !replies_.empty() && !side_->paused && !side_->unheard.contains(&host_) &&
          std::max(replies_.front().arrives, replies_held_until_) <= host_.scheduler.now()) {
     const Inbound next = std::move(replies_.front());
     replies_.pop_front();

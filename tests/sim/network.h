@@ -9,6 +9,7 @@
 
 #include "server/link.h"
 #include "sim/server.h"
+#include "sim/side.h"
 
 namespace gyre::sim {
 
@@ -34,6 +35,10 @@ class Host {
   void stall();
   /// With `lag`, older connections may come back later than new ones.
   void resume(bool lag = false);
+  /// For when a process can send or hear again.
+  void let_flow();
+  /// The process has ended. What it has yet to get through is lost.
+  void hang_up_on(const Side& side);
   void stop();
   void start(bool warm);
 
@@ -72,10 +77,10 @@ using Enter = std::function<void(const std::function<void()>&)>;
 class Wire final : public server::Link, public std::enable_shared_from_this<Wire> {
  public:
   static server::LinkPtr connect(Host& host, const std::string& address,
-                                 server::LinkObserver& observer, Enter enter);
+                                 server::LinkObserver& observer, Enter enter, std::shared_ptr<Side> side);
 
-  Wire(Host& host, server::LinkObserver& observer, Enter enter)
-      : host_(host), observer_(&observer), enter_(std::move(enter)) {}
+  Wire(Host& host, server::LinkObserver& observer, Enter enter, std::shared_ptr<Side> side)
+      : host_(host), observer_(&observer), enter_(std::move(enter)), side_(std::move(side)) {}
 
   void send(const Command& command) override;
   [[nodiscard]] std::size_t queued_bytes() const override;
@@ -111,6 +116,7 @@ class Wire final : public server::Link, public std::enable_shared_from_this<Wire
   /// Null once it has been closed or has failed.
   server::LinkObserver* observer_;
   Enter enter_;
+  std::shared_ptr<Side> side_;
   /// Until it is closed.
   std::shared_ptr<Wire> self_;
   std::deque<Outbound> unsent_;

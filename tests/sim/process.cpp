@@ -49,25 +49,33 @@ struct Process::Worker final : server::Network {
   Worker(Process& its_process, const server::Settings& settings, unsigned index)
       : process(its_process),
         router(settings, {index, *this, process, [this] { return process.scheduler_.unix_time(); },
-                          process.scheduler_.random.next()}) {}
+                          process.scheduler_.random.next(), &process}) {}
 
   server::LinkPtr connect(const layout::Endpoint& endpoint,
                           server::LinkObserver& observer) override {
     return Wire::connect(process.host_at(endpoint.address), endpoint.address, observer,
-                         [this](const std::function<void()>& call) { enter(call); });
+                         [this](const std::function<void()>& call) { enter(call); }, process.side_);
   }
 
   void enter(const std::function<void()>& call) {
     Scheduler& scheduler = process.scheduler_;
-    router.set_time(scheduler.now());
+    router.set_time(process.now());
     call();
-    if (const TimePoint next = std::max(router.next_deadline(), scheduler.now()); next < due) {
-      scheduler.at(due = next, [this, next] {
+    if (const TimePoint next = process.true_time_of(router.next_deadline()); next < due) {
+      process.later((due = next) - scheduler.now(), [this, next] {
         if (due == next) {
           due = never;
           enter([this] { tick(); });
         }
       });
+    }
+  }
+
+  void deliver_due() {
+    while (!inbox.empty() && inbox.front().first <= process.scheduler_.now()) {
+      const auto news = std::move(inbox.front().second);
+      inbox.pop_front();
+      enter([&] { news(*this); });
     }
   }
 
@@ -83,6 +91,7 @@ struct Process::Worker final : server::Network {
   Process& process;
   routing::Router router;
   std::shared_ptr<const layout::Topology> topology;
+  std::deque<std::pair<TimePoint, std::function<void(Worker&)>>> inbox;
   TimePoint due = never;
   TimePoint adopts_at{};
   TimePoint ticked_at{};
@@ -90,21 +99,29 @@ struct Process::Worker final : server::Network {
 };
 
 Process::Process(Scheduler& scheduler, Hosts& hosts, const Options& options,
-                 const server::Settings& settings)
+                 const server::Settings& settings, const std::optional<Membership>& membership)
     : scheduler_(scheduler),
       hosts_(hosts),
-      fleet_(options, security_of, [this](const auto& topology) { publish(topology); }) {
+      fleet_(options, security_of, [this](const auto& topology) { coordinator_ ? void() : publish(topology); }) {
+  if (membership) {
+    join(*membership);
+    side_->name = id_ + " ";
+  }
   for (unsigned index = 0; index < options.threads; ++index) {
     workers_.push_back(std::make_unique<Worker>(*this, settings, index));
   }
   if (const Result<void> done = reconfigure(options.clusters); !done) {
     throw std::invalid_argument(done.error().message);
   }
-  scheduler_.run_for({});
+  // So that the first call finds its servers, even before the scheduler has run.
+  for (const auto& worker : workers_) {
+    worker->deliver_due();
+  }
   fleet_.mark_used();
 }
 
 Process::~Process() {
+  side_->paused = true;
   for (const auto& worker : workers_) {
     (void)worker->router.stop();
   }
@@ -130,43 +147,80 @@ void Process::publish(const std::shared_ptr<const layout::Topology>& topology) {
     }
     return text;
   });
+  deliver([topology](Worker& worker) { worker.router.adopt(worker.topology = topology); });
+}
+
+void Process::publish(const layout::Lease& lease) {
+  deliver([lease](Worker& worker) {
+    worker.topology = lease.view->topology;
+    worker.router.adopt(lease);
+  });
+}
+
+void Process::deliver(const std::function<void(Worker&)>& news) {
   for (const auto& owned : workers_) {
     Worker& worker = *owned;
     worker.adopts_at =
         std::max(worker.adopts_at, scheduler_.now() + scheduler_.up_to(topology_delay));
-    scheduler_.at(worker.adopts_at, [&worker, topology] {
-      worker.enter([&] { worker.router.adopt(worker.topology = topology); });
-    });
+    worker.inbox.emplace_back(worker.adopts_at, news);
+    later(worker.adopts_at - scheduler_.now(), [&worker] { worker.deliver_due(); });
+  }
+}
+
+void Process::later(Duration delay, std::function<void()> work) {
+  scheduler_.after(delay, [side = side_, work = std::move(work)] { side->run(work); });
+}
+
+void Process::crash() {
+  scheduler_.trace([&] { return "! " + id_ + " crashes"; });
+  crashed_ = side_->paused = true;
+  for (const auto& worker : workers_) {
+    (void)worker->router.stop();
+  }
+  while (!unread_.empty()) {
+    read_a_call();
+  }
+  for (const auto& host : hosts_) {
+    host->hang_up_on(*side_);
+  }
+}
+
+void Process::read_a_call() {
+  if (!unread_.empty()) {
+    const std::function<void()> call = std::move(unread_.front());
+    unread_.pop_front();
+    call();
   }
 }
 
 void Process::on_report(layout::ServerReport report) {
   scheduler_.trace([&] {
-    return "! worker " + std::to_string(report.worker) + " has server " +
+    return "! " + side_->name + "worker " + std::to_string(report.worker) + " has server " +
            std::to_string(report.server) + " in state " +
            std::to_string(static_cast<int>(report.state)) + " " + report.error +
            (report.alias_of ? " as alias of " + std::to_string(*report.alias_of) : "");
   });
-  scheduler_.after(std::chrono::microseconds(100), [this, report = std::move(report)] {
-    fleet_.on_report(report, scheduler_.now());
+  later(std::chrono::microseconds(100), [this, report = std::move(report)] {
+    fleet_.on_report(report, now());
     schedule_fleet();
   });
 }
 
 void Process::schedule_fleet() {
-  if (const TimePoint next = std::max(fleet_.next_deadline(), scheduler_.now());
+  if (const TimePoint next = true_time_of(fleet_.next_deadline());
       next < fleet_due_) {
-    scheduler_.at(fleet_due_ = next, [this, next] {
+    later((fleet_due_ = next) - scheduler_.now(), [this, next] {
       if (fleet_due_ == next) {
         fleet_due_ = never;
-        fleet_.tick(scheduler_.now());
+        fleet_.tick(now());
         for (Event& event : fleet_.take_events()) {
           events.push_back(std::move(event));
         }
-        if (fleet_.next_deadline() <= scheduler_.now()) {
+        if (fleet_.next_deadline() <= now()) {
           throw std::logic_error("the fleet spins");
         }
         schedule_fleet();
+        run_coordinator();
       }
     });
   }
@@ -174,13 +228,19 @@ void Process::schedule_fleet() {
 
 Result<void> Process::set_capacity(const std::string& cluster, const gyre::Server& server,
                                    Duration ramp) {
+  if (coordinator_) {
+    coordinator_->proposals().set_capacity(cluster, server, ramp, [](const Result<void>&) {});
+    run_coordinator();
+    return {};
+  }
   Result<void> done = fleet_.set_capacity(cluster, {&server, 1}, ramp, scheduler_.now());
   schedule_fleet();
   return done;
 }
 
 Result<void> Process::reconfigure(std::vector<ClusterOptions> clusters) {
-  Result<void> done = fleet_.reconfigure(std::move(clusters), scheduler_.now());
+  Result<void> done = coordinator_ ? coordinator_->set_file(std::move(clusters), false, now()) : fleet_.reconfigure(clusters, now());
+  run_coordinator();
   schedule_fleet();
   return done;
 }
@@ -211,10 +271,12 @@ std::vector<std::string> Process::close(Duration limit) {
 
 void Process::submit(const Command& command, std::function<void(const Reply&)> done,
                      std::optional<unsigned> worker) {
-  auto* request = new OwnedRequest(command, std::move(done));
+  auto* request = new OwnedRequest(command, [this, done = std::move(done)](const Reply& reply) {
+ done(crashed_ ? Reply{.outcome = Outcome::unknown} : reply); });
   Worker& owner = *workers_.at(
       worker.value_or(routing::worker_of(request->hash, static_cast<unsigned>(workers_.size()))));
-  owner.enter([&] { owner.router.submit(*request); });
+  unread_.emplace_back([&owner, request] { owner.enter([&] { owner.router.submit(*request); }); });
+  crashed_ ? read_a_call() : side_->run([this] { read_a_call(); });
 }
 
 Answer Process::ask(const Command& command) {
@@ -228,6 +290,10 @@ Answer Process::ask(const Command& command) {
 Status Process::status() const {
   Status status;
   fleet_.describe(status);
+  if (coordinator_) {
+    status.coordination = coordinator_->status(now());
+    coordinator_->describe(status.clusters);
+  }
   for (const auto& worker : workers_) {
     worker->router.meter().add_to(status.counters);
     status.journal_bytes += worker->router.meter().journal_bytes.get();

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "coordination/situation.h"
 #include "gyre/status.h"
 #include "server/settings.h"
 
@@ -14,6 +15,7 @@ namespace gyre::sim {
 /// What a run leaves out, to show that the checker notices.
 struct Omissions {
   server::Safeguards safeguards;
+  coordination::Safeguards between_processes;
   /// Requests go to any worker, so that workers need not agree on a key.
   bool key_affinity = true;
 };
@@ -39,5 +41,17 @@ struct Verdict {
 
 /// One process writes while two others read and repair. Checks that no old value lasts.
 [[nodiscard]] Verdict run_three_processes(std::uint64_t seed, const Omissions& omissions = {});
+
+/// Three coordinated processes that refuse rather than break the promise. Any may crash, pause, or
+/// lose its way to some servers or the store, while servers fail and the layout changes. Checks that
+/// nothing old is seen through any of them, that increments form one line, and that all comes to rest.
+[[nodiscard]] Verdict run_site_chaos(std::uint64_t seed, const Omissions& omissions = {});
+
+/// The same with the default settings, and one fault or change at a time, the store's among them.
+/// Checks besides that no item is lost, no lock granted twice, and no healthy process's call fails.
+[[nodiscard]] Verdict run_site_in_turn(std::uint64_t seed, const Omissions& omissions = {});
+
+/// Three processes that read by quorum, under the faults of `run_site_chaos`.
+[[nodiscard]] Verdict run_quorum(std::uint64_t seed, const Omissions& omissions = {});
 
 }  // namespace gyre::sim

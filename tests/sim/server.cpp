@@ -59,6 +59,9 @@ Answer Server::store(const Command& command, Item* item) {
   if (command.compare && (item == nullptr || item->cas != *command.compare || !cas_enabled)) {
     return {{.outcome = item == nullptr ? Outcome::miss : Outcome::exists}};
   }
+  if (counts && item->flags == placeholder_flags) {
+    return {{.outcome = Outcome::client_error}, "cannot increment or decrement non-numeric value"};
+  }
   if (counts) {
     item->value += " " + std::to_string(command.delta);
     return {changed(command, *item).reply, item->value};
@@ -187,6 +190,13 @@ void Server::start_again(bool warm) {
     last_cas_ = 0;
     started_ = clock() - clock_offset;
   }
+}
+
+void Server::evict_older_than(Duration age) {
+  std::erase_if(items, [&](const auto& item) {
+    return written_at_[item.first] + age < scheduler_.now() && !item.first.starts_with("gyre:") &&
+           scheduler_.chance(70);
+  });
 }
 
 void Server::renumber() {

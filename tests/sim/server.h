@@ -46,6 +46,8 @@ class Server {
 
   /// It comes back with its items only if it `keeps_items`.
   void start_again(bool warm);
+  /// As an LRU does, it spares what has just been written.
+  void evict_older_than(Duration age);
   /// What a slab move does before 1.6.24.
   void renumber();
   /// Gives it the process id that every server in a container has.

@@ -12,6 +12,7 @@ server::Settings shrunk(const Options& options, const Omissions& omissions) {
   settings.ping_after = 1s;
   settings.drain_limit = 1s;
   settings.late_window = 2s;
+  settings.shared_drain_limit = 1s;
   settings.refill_wait = 500ms;
   settings.write_stamps = 256;
   settings.max_refills = 4;

@@ -12,8 +12,9 @@ TimePoint after(TimePoint start, std::optional<Duration> life) {
   return life && start != never ? start + *life : never;
 }
 
-/// Empty if it is not numbers with spaces between.
-std::vector<Checker::Id> writes_in(const std::string& value) {
+}  // namespace
+
+std::vector<Checker::Id> Checker::writes_in(const std::string& value) {
   std::vector<Checker::Id> writes;
   for (const char *place = value.data(), *end = place + value.size(); place < end; ++place) {
     const auto parsed = std::from_chars(place, end, writes.emplace_back());
@@ -24,8 +25,6 @@ std::vector<Checker::Id> writes_in(const std::string& value) {
   }
   return writes;
 }
-
-}  // namespace
 
 bool Checker::Call::stores() const {
   if (op == Op::lease) {
@@ -126,12 +125,13 @@ bool Checker::has_expired(Id store, Id reader) const {
   TimePoint latest = after(calls_[store].ended_at, calls_[store].life);
   for (const Id id : calls_for(calls_[reader].key)) {
     const Call& touch = calls_[id];
-    if (touch.op != Op::touch || id < store || id == reader || touch.began > calls_[reader].ended ||
+    const bool before_store = rules_.many_writers ? touch.fate == Fate::done && touch.ended < calls_[store].began : id < store;
+    if (touch.op != Op::touch || before_store || id == reader || touch.began > calls_[reader].ended ||
         touch.fate == Fate::refused) {
       continue;
     }
     const TimePoint its = touch.fate == Fate::done ? after(touch.ended_at, touch.life) : never;
-    latest = touch.fate == Fate::done && touch.ended < calls_[reader].began ? its
+    latest = touch.fate == Fate::done && touch.ended < calls_[reader].began && !rules_.many_writers ? its
                                                                             : std::max(latest, its);
   }
   return latest != never && latest + rules_.late_expiry < calls_[reader].began_at;
@@ -150,6 +150,9 @@ Checker::Fault Checker::check_value(Id reader, const std::string& value) const {
     if (calls_[id].fate == Fate::refused) {
       return "refused: " + saw + name(id);
     }
+  }
+  if (rules_.many_writers) {
+    return check_among_writers(reader, writes);
   }
   // An increment whose outcome is unknown may land at any time, as on one memcached.
   std::erase_if(
@@ -273,6 +276,13 @@ std::optional<std::string> Checker::verdict() const {
     Fault fault;
     if (call.reply.ok() && !value.empty()) {
       fault = check_value(id, value);
+      if (!fault && call.op == Op::incr && rules_.one_decider) {
+        fault = check_one_line(id);
+      }
+    } else if (rules_.many_writers) {
+      fault = call.found_an_item()                      ? check_presence_among_writers(id)
+              : call.found_none() && rules_.keeps_items ? check_absence_among_writers(id)
+                                                        : std::nullopt;
     } else if (call.found_an_item() && rules_.ordered) {
       fault = check_presence(id);
     } else if (call.found_none() && rules_.early_expiry) {

@@ -40,6 +40,7 @@ enum class Op : std::uint8_t {
 ///     ghost    a reply says that there is an item where there can be none
 ///     lost     a reply says that there is none where there must be one
 ///     lease    a lease went to nobody or to two, or a valid token was refused
+///     twice    two increments were made on the same value
 ///
 /// Each call gets a number. A value is the numbers of the writes that made it, with spaces between:
 /// a store's own, and then those of the appends and increments. So a read tells what it saw.
@@ -61,12 +62,17 @@ class Checker {
     std::optional<Duration> early_expiry{};
     /// Leases and tokens must be exact.
     bool leases = false;
+    /// In place of `ordered`: writes that overlap may take effect in any order.
+    bool many_writers = false;
+    /// With it: conditional commands form one line, and a set item without expiry stays.
+    bool one_decider = false;
+    bool keeps_items = false;
   };
 
   Checker() = default;
   explicit Checker(Rules rules) : rules_(rules) {}
 
-  /// Writes to one key must be sent in the order in which they begin, and times must not go
+  /// Unless there are `many_writers`, a key's writes must be sent in the order in which they begin. And times must not go
   /// backwards. `life` is empty for no expiry. `token_from`: the `gets` whose token a cas uses.
   Id begin(Op op, std::string_view key, TimePoint now, std::optional<Duration> life = {},
            std::optional<Id> token_from = {});
@@ -120,6 +126,16 @@ class Checker {
   [[nodiscard]] Fault check_absence(Id reader) const;
   [[nodiscard]] Fault check_lease(Id taker) const;
   [[nodiscard]] Fault check_token(Id cas) const;
+  /// Empty if it is not numbers with spaces between.
+  [[nodiscard]] static std::vector<Id> writes_in(const std::string& value);
+
+  // In checker_many_writers.cpp.
+  /// The moment by which the store had taken effect everywhere.
+  [[nodiscard]] std::uint64_t done_by(Id store) const;
+  [[nodiscard]] Fault check_among_writers(Id reader, std::vector<Id> writes) const;
+  [[nodiscard]] Fault check_one_line(Id count) const;
+  [[nodiscard]] Fault check_presence_among_writers(Id reader) const;
+  [[nodiscard]] Fault check_absence_among_writers(Id reader) const;
 
   Rules rules_;
   std::uint64_t moment_ = 0;
