@@ -169,6 +169,7 @@ void Coordinator::on_reply(const Result<StoreReply>& reply, TimePoint now) {
   }
 
   error_.clear();
+  situation_.returned_at = lease_.out_of_touch && now >= lease_.until ? now : situation_.returned_at;
   lease_.until = call.sent_at + situation_.settings.validity();
   lease_.out_of_touch = false;
   workers_.on_recorded(record_.value());

@@ -104,6 +104,8 @@ struct Situation {
   Document document;
   std::map<std::uint64_t, TimePoint> first_seen;
   TimePoint refill_seen{};
+  /// When this process last came back in touch with the store.
+  TimePoint returned_at{};
   /// Of the fleet's topology.
   std::map<std::string, layout::ServerId> addresses;
   std::vector<Member> members;

@@ -21,6 +21,7 @@ bool Steward::is_wary() {
                               Settings::wait_for(situation_.settings.lease));
 }
 
+// After an outage of the store the others are on their way back too, and may be serving meanwhile.
 bool Steward::all_know(std::uint64_t serial) {
   const Safeguards& safeguards = situation_.settings.safeguards;
   if (!safeguards.wait_for_confirmations) {
@@ -33,7 +34,7 @@ bool Steward::all_know(std::uint64_t serial) {
                Settings::wait_for(record.lease) / (safeguards.wait_out_leases ? 1 : 8);
            return !one.alive ||
                   (record.confirmed >= serial && record.confirmed <= situation_.document.serial) ||
-                  situation_.has_come(situation_.seen(serial) + wait);
+                  situation_.has_come(std::max(situation_.seen(serial), situation_.returned_at) + wait);
          });
 }
 

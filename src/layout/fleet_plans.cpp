@@ -209,7 +209,7 @@ void Fleet::review_steps() {
     std::vector<bool> ejected(addresses_.size());
     for (const Cluster::Member& member : cluster.members()) {
       hashes[member.id] = hash_key(member.address);
-      ejected[member.id] = member.absent_since.has_value();
+      ejected[member.id] = member.absent_since && member.ramp.target() > 0;
     }
     std::size_t count = 0;
     cluster.layout()->history.for_each([&](std::uint64_t start, const Holding& holding) {

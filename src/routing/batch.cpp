@@ -12,7 +12,7 @@ constexpr std::size_t max_values = 8;
 /// Whether the commands behind it must wait for what it leaves: it may remove the item, or its
 /// caller wants the CAS, which is read afterwards.
 bool ends_a_batch(const Command& command) {
-  return command.verb == Verb::remove || command.ttl < 0 ||
+  return command.verb == Verb::remove || command.ttl.value_or(0) < 0 ||
          (command.verb == Verb::store && command.asks_for(ask::cas));
 }
 

@@ -354,6 +354,8 @@ void Conditional::send_step(std::uint32_t index, const Deciding& deciding) {
 void Conditional::record(Deciding& deciding, std::uint32_t tag, const Reply& reply) {
   if (tag == before_tag) {
     deciding.before.note(reply);
+  } else if (tag == marker_tag) {
+    deciding.deleted = reply.ok();
   } else if (tag != result_tag && tag >= first_other_tag) {
     deciding.others[tag - first_other_tag].note(reply);
   } else {

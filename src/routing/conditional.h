@@ -51,6 +51,7 @@ class Conditional final : Waiter {
 
   static constexpr std::uint32_t result_tag = ~std::uint32_t{0};
   static constexpr std::uint32_t before_tag = result_tag - 1;
+  static constexpr std::uint32_t marker_tag = result_tag - 2;
   static constexpr std::uint32_t first_other_tag = 1U << 16U;
 
   enum class Presence : std::uint8_t { unknown, present, absent };
@@ -96,6 +97,8 @@ class Conditional final : Waiter {
     Holder before{};
     std::vector<Holder> others{};
     bool removes = false;
+    /// If the item had gone by the end: whether a delete had left its marker.
+    std::optional<bool> deleted{};
   };
   /// Brings the other holders into line.
   struct Copying {
@@ -114,6 +117,8 @@ class Conditional final : Waiter {
     /// Among processes: what the other holders had, and whether any has changed since.
     std::vector<Holder> before{};
     bool changed = false;
+    /// All processes have stopped using the deciding server.
+    bool given_up = false;
   };
 
   /// Among processes: the time for which the deciding server is the batch's to use.
@@ -188,9 +193,10 @@ class Conditional final : Waiter {
   /// `others` are the holders that had to follow. One that has not `answered` has missed that.
   void answer(std::vector<Holder> others);
   void end_unsure();
-  void seal(std::vector<Holder> holders, layout::Epoch epoch,
+  void seal(std::vector<Holder> holders, std::optional<layout::Epoch> epoch,
             const std::function<void(Outcome)>& then);
   void recover_shared(const Deciding& decided);
+  void compare_others(Recovering asked);
   [[nodiscard]] bool give_up_copy(const Recovering& recovering);
 
   [[nodiscard]] std::vector<Holder> other_holders() const;

@@ -139,6 +139,7 @@ void Conditional::recover(const Deciding& decided) {
 
 void Conditional::record(Recovering& recovering, std::uint32_t tag, const Reply& reply) {
   if (tag < recovering.before.size() && reply.decided()) {
+    recovering.held_elsewhere = recovering.held_elsewhere || recovering.given_up;
     recovering.changed = recovering.changed || reply.cas != recovering.before[tag].cas;
   }
   recovering.held_elsewhere = recovering.held_elsewhere || reply.ok();

@@ -12,13 +12,30 @@ namespace {
 
 bool can_decide(const Holder& holder, std::string_view key) {
   return holder.server->write_access() == Access::ready &&
-         !holder.server->trust().awaits_fence(key);
+         !holder.server->trust().is_blind_to(key);
 }
 
 bool has_owner_to_spare(const std::vector<Holder>& holders, std::string_view key) {
   return std::any_of(holders.begin(), holders.end(), [&](const Holder& one) {
     return !one.former && !one.server->trust().owed() && can_decide(one, key);
   });
+}
+
+/// In the terms of `Conditional::answer`.
+Outcome outcome_of(Mirror::End end) {
+  switch (end) {
+    case Mirror::End::in_line:
+      return Outcome::ok;
+    case Mirror::End::empty:
+      return Outcome::miss;
+    case Mirror::End::differs:
+      return Outcome::no_quorum;
+    case Mirror::End::source_failed:
+    case Mirror::End::stopped:
+      return Outcome::unknown;
+    default:
+      return Outcome::lost;
+  }
 }
 
 }  // namespace
@@ -64,6 +81,11 @@ std::optional<Backend*> Conditional::shared_authority(const std::vector<Holder>&
   }
   const Authority authority = authority_of(context_, key_);
   if (standing != Standing::lost && (standing == Standing::unsure || authority.unsettled)) {
+    context_.on_news(later([] {}));
+    return std::nullopt;
+  }
+  if (authority.server != nullptr && authority.server->trust().is_blind_to(key_)) {
+    // Such states end with a fence or a replay, which is soon unless a server is away.
     context_.on_news(later([] {}));
     return std::nullopt;
   }
@@ -250,11 +272,18 @@ void Conditional::read_before(Deciding& deciding) {
 
 bool Conditional::met_no_item(Deciding& deciding) {
   std::vector<Batch::Step>& steps = batch_.steps();
-  // Something other than a client took the item away, or may have. The other holders have it as it
-  // was, so the commands are done afresh.
   const bool vanished = deciding.reads_result && deciding.result->outcome == Outcome::miss &&
-                        !deciding.removes && !deciding.others.empty() &&
+                        !deciding.removes && !deciding.deleted.value_or(false) &&
+                        !deciding.others.empty() &&
                         batch_.any([](const auto& step) { return step.changed_value(); });
+  // Unless a client has deleted it, the other holders have the item as it was, and the commands are
+  // done afresh.
+  if (vanished && !deciding.deleted && decider_.server->connection().is_open()) {
+    state_ = std::move(deciding);
+    ++outstanding_;
+    decider_.server->connection().send_handshake({.key = marker_key(key_)}, *this, marker_tag);
+    return true;
+  }
   if (!vanished && !deciding.before.reserved && !deciding.result->reserved) {
     return false;
   }
@@ -267,7 +296,7 @@ bool Conditional::met_no_item(Deciding& deciding) {
   if (batch_.any([](const Batch::Step& step) { return step.reply->ok(); })) {
     return false;
   }
-  batch_.retry();
+  look_again_soon();
   return true;
 }
 
@@ -283,11 +312,7 @@ void Conditional::mirror_to(std::uint32_t index, const Copying& copying, const C
       .aim = Mirror::Aim::follow,
       .done =
           [this, index](Mirror::End end) {
-            using enum Mirror::End;
-            on_reply(index, {.outcome = end == in_line                           ? Outcome::ok
-                                        : end == empty                           ? Outcome::miss
-                                        : end == source_failed || end == stopped ? Outcome::unknown
-                                                                                 : Outcome::lost});
+            on_reply(index, {.outcome = outcome_of(end)});
           },
       .may_store = [this] { return is_in_its_term(); },
       .before = copying.before,
@@ -365,21 +390,24 @@ void Conditional::answer(std::vector<Holder> others) {
     context_.on_news(later([this, others] { answer(others); }));
     return;
   }
-  const bool wrote = !others.empty() || batch_.any([](const Batch::Step& step) {
+  const bool changed = batch_.any([](const Batch::Step& step) {
     return step.changed_value() || step.changed_expiry();
   });
+  const bool wrote = changed || !others.empty();
   std::vector<Holder> holders = std::move(others);
   holders.push_back({decider_.server, false, Outcome::ok});
   const bool unsure = std::any_of(holders.begin(), holders.end(), [](const Holder& one) {
     return one.outcome == Outcome::unknown;
   });
   if (unsure || !is_in_its_term() ||
-      (wrote && votes_needed() > 1 && !majority_answered(context_, key_, holders))) {
+      (changed && votes_needed() > 1 && !majority_answered(context_, key_, holders))) {
     end_unsure();
     return;
   }
   for (const Holder& holder : holders) {
-    if (!holder.answered()) {
+    if (holder.outcome == Outcome::no_quorum) {
+      copier_.repair(key_, *decider_.server, *holder.server);
+    } else if (!holder.answered()) {
       holder.server->skip_write(key_);
       term_.missed.push_back(holder.server);
     }
@@ -389,12 +417,12 @@ void Conditional::answer(std::vector<Holder> others) {
     return;
   }
   on_view(never);
-  seal(std::move(holders), term_.epoch, [this](Outcome outcome) {
+  seal(std::move(holders), changed ? std::optional(term_.epoch) : std::nullopt, [this](Outcome outcome) {
     outcome == Outcome::ok && !term_.passed_over ? batch_.end() : end_unsure();
   });
 }
 
-void Conditional::seal(std::vector<Holder> holders, layout::Epoch epoch,
+void Conditional::seal(std::vector<Holder> holders, std::optional<layout::Epoch> epoch,
                        const std::function<void(Outcome)>& then) {
   term_.sealing = true;
   const auto on_end = [this, then](Outcome outcome) {
@@ -414,9 +442,12 @@ void Conditional::seal(std::vector<Holder> holders, layout::Epoch epoch,
 // Another process may have copied what the commands did. If the other holders are as they were
 // when the commands were sent, none has, and the deciding server's copy can be given up.
 void Conditional::recover_shared(const Deciding& decided) {
-  Recovering& recovering = state_.emplace<Recovering>();
-  recovering.before = decided.others;
-  recovering.held_elsewhere = decided.found.presence == Presence::absent || decided.others.empty();
+  compare_others({.held_elsewhere = decided.found.presence == Presence::absent || decided.others.empty(),
+                  .before = decided.others});
+}
+
+void Conditional::compare_others(Recovering asked) {
+  Recovering& recovering = state_.emplace<Recovering>(std::move(asked));
   for (std::uint32_t i = 0; i < recovering.before.size(); ++i) {
     if (const Holder& holder = recovering.before[i];
         holder.answered() && holder.server->worth_asking()) {
@@ -424,13 +455,20 @@ void Conditional::recover_shared(const Deciding& decided) {
     }
   }
   if (!busy()) {
-    conclude(recovering);
+    Recovering ended = std::move(recovering);
+    conclude(ended);
   }
 }
 
 bool Conditional::give_up_copy(const Recovering& recovering) {
-  if (!recovering.held_elsewhere || recovering.changed ||
-      !has_owner_to_spare(other_holders(), key_) || !is_in_its_term()) {
+  if (!recovering.held_elsewhere || recovering.changed) {
+    return false;
+  }
+  if (recovering.given_up) {
+    batch_.retry();
+    return true;
+  }
+  if (!has_owner_to_spare(other_holders(), key_) || !is_in_its_term()) {
     return false;
   }
   if (!context_.settings.coordinated) {
@@ -438,8 +476,15 @@ bool Conditional::give_up_copy(const Recovering& recovering) {
     batch_.retry();
     return true;
   }
-  seal({{decider_.server}}, context_.topology->epoch,
-       [this](Outcome outcome) { outcome == Outcome::ok ? batch_.retry() : end_unanswered(); });
+  // Others use that server until the debt is settled, so only a look after that is sure.
+  const Recovering again{
+      .held_elsewhere = std::none_of(recovering.before.begin(), recovering.before.end(),
+                                     [](const Holder& one) { return one.answered(); }),
+      .before = recovering.before,
+      .given_up = true};
+  seal({{decider_.server}}, std::nullopt, [this, again](Outcome outcome) {
+    outcome == Outcome::ok ? compare_others(again) : end_unanswered();
+  });
   return true;
 }
 

@@ -214,6 +214,10 @@ void Mirror::on_source() {
       poll();
       return;
     }
+    if (follows && !context_.settings.coordinated) {
+      end(End::differs);
+      return;
+    }
   }
   Reply item = *source->item;
   item.outcome = source->holder.has_item() ? Outcome::ok : Outcome::miss;

@@ -37,6 +37,8 @@ class Mirror final : Waiter {
     blocked,
     /// The item is in its last second, or is a lease.
     not_copyable,
+    /// By quorum: the target has another item, which may be the one that counts.
+    differs,
     target_refused,
     target_failed,
     source_failed,

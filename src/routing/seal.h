@@ -18,8 +18,8 @@ class Seal final : Waiter {
     std::string_view key;
     /// One that has not `answered` has missed it.
     std::vector<Holder> holders;
-    /// Of the topology that gave them.
-    layout::Epoch epoch = 0;
+    /// Of the topology that gave them. Empty if later holders are of no concern.
+    std::optional<layout::Epoch> epoch;
     TimePoint give_up_at{};
   };
 

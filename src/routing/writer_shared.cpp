@@ -66,8 +66,14 @@ void Writer::Write::settle_touch() {
     const Holder* most = find_majority(
         holders_,
         majority_of(context_, fellow_owners(context_, *holders_[0].server, key_.view()).size()));
-    if (most == nullptr || !most->has_item() || most->digest != digest_of(*result_)) {
+    if (most != nullptr && most->has_item() && most->digest != digest_of(*result_)) {
+      result_.reset(Outcome::unknown);
+    } else if (most == nullptr || !most->has_item()) {
       result_.reset(Outcome::miss);
+      // It has no claim to the new expiry.
+      for (const Holder& holder : holders_) {
+        holder.has_item() ? holder.server->discard(key_.view(), holder.cas) : void();
+      }
     }
   }
   // A copy with the old expiry may be on its way to one that lacked the item.
@@ -120,7 +126,7 @@ void Writer::Write::on_sealed(Outcome outcome) {
       found_[i].outcome = Outcome::not_sent;
       if (holders_[i].answered() && holders_[i].server->ready()) {
         ++state_.outstanding;
-        holders_[i].server->send({.asks = ask::no_bump, .key = key_.view()}, *this, i);
+        holders_[i].server->send({.asks = ask::value | ask::no_bump, .key = key_.view()}, *this, i);
       }
     }
   }
@@ -139,34 +145,29 @@ void Writer::Write::on_check_reply(std::uint32_t tag, const Reply& reply) {
   }
 }
 
-// If every holder has another item, the first has a later write's. That is not so if the set
-// missed the authority, which may have decided a command on the old value meanwhile.
+// The first holder has the set or a later write, so the others must not differ from it. But if the
+// set missed it, it may have decided a command on the old value meanwhile, and had that copied.
 void Writer::Write::mend() {
-  const auto changed = [&](std::size_t i) {
-    return (found_[i].has_item() || found_[i].reserved) && found_[i].cas != holders_[i].cas;
-  };
-  bool stands_somewhere = false;
-  for (std::size_t i = 0; i < found_.size(); ++i) {
-    stands_somewhere = stands_somewhere || (found_[i].has_item() && !changed(i));
-  }
   const bool reached_first = holders_.front().answered();
-  const bool sends_again = !stands_somewhere && !reached_first && state_.request != nullptr &&
+  const bool sends_again = !reached_first && state_.request != nullptr &&
                            !context_.stamps.written_since(state_.request->hash, state_.since);
-  for (std::uint32_t i = 0; i < found_.size(); ++i) {
-    Backend& server = *found_[i].server;
-    if (!changed(i) || (i == 0 && !stands_somewhere) || server.access() == Access::none) {
+  for (std::uint32_t i = 1; i < found_.size(); ++i) {
+    const Holder& found = found_[i];
+    if (!(found.has_item() || found.reserved) || found.cas == holders_[i].cas ||
+        found.server->access() == Access::none) {
       continue;
     }
-    Command command{.verb = Verb::remove};
+    Command command{.verb = Verb::remove, .compare = found.cas};
     if (sends_again) {
       command = context_.command_of(*state_.request);
+    } else if (reached_first && found_.front().answered() && !found.agrees_with(found_.front())) {
+      found.server->want_refill(key_.view());
     } else {
-      command.compare = found_[i].cas;
-      server.want_refill(key_.view());
+      continue;
     }
     command.key = key_.view();
     ++state_.outstanding;
-    server.send(command, *this, i);
+    found.server->send(command, *this, i);
   }
 }
 

@@ -38,6 +38,7 @@ void Backend::serve(const Endpoint& endpoint) {
   freshness_.set_epoch(environment_.topology->epoch);
   if (begins) {
     freshness_.on_start();
+    trust_.on_start();
     aliases_.on_start();
   }
   aliases_.leader().freshness_.on_loss(endpoint_.last_loss);

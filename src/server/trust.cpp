@@ -11,7 +11,7 @@ constexpr std::uint64_t no_cas = ~std::uint64_t{0};
 /// Keeps two servers behind one address from making all processes dial without end.
 constexpr Duration least_between_greetings = std::chrono::seconds(1);
 
-enum Tag : std::uint32_t { stored_tag, removed_tag };
+enum SentinelTag : std::uint32_t { sentinel_stored, sentinel_removed };
 
 }  // namespace
 
@@ -184,12 +184,12 @@ void Trust::take_fence(std::uint64_t ticket) {
   }
   tickets_.push(ticket);
   connection.send_handshake({.verb = Verb::store, .key = sentinel_key, .ttl = 60}, *this,
-                            stored_tag);
-  connection.send_handshake({.verb = Verb::remove, .key = sentinel_key}, *this, removed_tag);
+                            sentinel_stored);
+  connection.send_handshake({.verb = Verb::remove, .key = sentinel_key}, *this, sentinel_removed);
 }
 
 void Trust::on_reply(std::uint32_t tag, const Reply& reply) {
-  if (tag == removed_tag) {
+  if (tag == sentinel_removed) {
     return;
   }
   const ServerFacts& facts = server_.connection().identity().facts();

@@ -28,6 +28,8 @@ class Trust final : Waiter {
  public:
   Trust(Environment& environment, Backend& server) : environment_(environment), server_(server) {}
 
+  /// It comes into use, perhaps after a time in which it lost keys unseen.
+  void on_start() { empty_in_.reset(); }
   /// Returns the change as `Freshness` should take it: another process may have seen to it.
   [[nodiscard]] Identity::Change on_greeting(Identity::Change change);
   /// For a new view, after a greeting, and when the server's aliases change.
@@ -47,6 +49,10 @@ class Trust final : Waiter {
   [[nodiscard]] bool may_doubt() const { return owed_ || soft_ > 0 || abandoned_; }
   [[nodiscard]] bool may_hide(std::string_view key) const {
     return least_believed_ > 0 && judge(key, 1) != Belief::believed;
+  }
+  /// Whether it would believe no item for the key, however new.
+  [[nodiscard]] bool is_blind_to(std::string_view key) const {
+    return distrusted_ || superseded_ || awaits_fence(key);
   }
   [[nodiscard]] bool has_fence() const { return has_fence_; }
   [[nodiscard]] bool owed() const { return owed_; }

@@ -16,6 +16,7 @@ namespace {
 
 using Scenario = Verdict (*)(std::uint64_t, const Omissions&);
 using Guard = server::Safeguards;
+using SiteGuard = coordination::Safeguards;
 
 constexpr auto scenarios = std::to_array<std::pair<const char*, Scenario>>({
     {"chaos", run_chaos},
@@ -28,11 +29,12 @@ constexpr auto scenarios = std::to_array<std::pair<const char*, Scenario>>({
 
 struct Safeguard {
   const char* name;
-  /// Null for one worker per key.
+  /// Null for one worker per key, and where `site_flag` is given.
   bool Guard::*flag;
   /// The kind of fault that its absence must give.
   const char* fault;
   Scenario scenario = run_chaos;
+  bool SiteGuard::*site_flag = nullptr;
 };
 
 constexpr auto safeguards = std::to_array<Safeguard>({
@@ -63,6 +65,25 @@ constexpr auto safeguards = std::to_array<Safeguard>({
     {"any store as a sentinel", &Guard::fence_by_any_store, "lost", run_faults_in_turn},
     {"the fence after a flush", &Guard::fence_after_flush, "stale"},
     {"naming fenced servers at a shutdown", &Guard::name_fenced_servers, "stale"},
+    // Between processes.
+    {"the wait for a debt to be known", &Guard::debts, "stale", run_site_chaos},
+    {"doubt of an owed server", &Guard::doubt, "stale", run_site_chaos},
+    {"agreement among owed servers", &Guard::agreement, "stale", run_site_chaos},
+    {"journalling again once a debt is known", &Guard::journal_again, "stale", run_site_chaos},
+    {"leases", &Guard::leases, "stale", run_site_chaos},
+    {"shared fences", &Guard::shared_fences, "stale", run_site_chaos},
+    {"writes to the holders of unsettled steps", &Guard::write_to_earlier_holders, "stale", run_site_chaos},
+    {"deletes on holders that came during a write", &Guard::delete_on_new_holders, "stale", run_site_chaos},
+    {"one authority", &Guard::one_authority, "twice", run_site_in_turn},
+    {"copies by CAS", &Guard::careful_copies, "stale", run_site_chaos},
+    {"the markers of deletes", &Guard::delete_markers, "stale", run_site_chaos},
+    {"the check of slow sets", &Guard::check_slow_sets, "stale", run_site_chaos},
+    {"majorities", &Guard::majorities, "stale", run_quorum},
+    {"the wait for confirmations", nullptr, "stale", run_site_chaos, &SiteGuard::wait_for_confirmations},
+    {"the wait for a lease to run out", nullptr, "stale", run_site_chaos, &SiteGuard::wait_out_leases},
+    {"fences for the debts of the dead", nullptr, "stale", run_site_chaos, &SiteGuard::fence_orphans},
+    {"the end of agreement when copies fall", nullptr, "stale", run_site_chaos, &SiteGuard::harden_when_copies_fall},
+    {"putting the document back", nullptr, "lost", run_site_in_turn, &SiteGuard::refill_the_store},
 });
 
 bool holds(const char* name, Scenario scenario, std::size_t first, std::size_t count) {
@@ -88,8 +109,9 @@ bool holds(const char* name, Scenario scenario, std::size_t first, std::size_t c
 
 bool is_missed(const Safeguard& safeguard) {
   Omissions omissions;
-  (safeguard.flag != nullptr ? omissions.safeguards.*safeguard.flag : omissions.key_affinity) =
-      false;
+  (safeguard.site_flag != nullptr ? omissions.between_processes.*safeguard.site_flag
+   : safeguard.flag != nullptr    ? omissions.safeguards.*safeguard.flag
+                                  : omissions.key_affinity) = false;
   for (std::size_t seed = 0; seed < 5000; ++seed) {
     const std::string fault = safeguard.scenario(seed, omissions).fault.value_or("");
     if (fault.starts_with(safeguard.fault)) {

@@ -20,6 +20,10 @@ class SiteChaos {
     load_.expiries_percent = scheduler_.pick({0U, 0U, 30U});
     load_.overwrites_percent = scheduler_.pick({40U, 25U, 8U});
     load_.conditionals = scheduler_.chance(by_quorum ? 30 : 70);
+    // Where items outlive a flush, another process can change one before it learns of the fence.
+    for (const auto& host : hosts_) {
+      host->server.flush_leaks = host->server.flush_leaks && !load_.conditionals;
+    }
   }
 
   Verdict run() {
@@ -36,7 +40,6 @@ class SiteChaos {
     for (std::uint64_t i = by_quorum_ ? 0 : scheduler_.random.below(9); i > 0; --i) {
       scheduler_.at(start + scheduler_.up_to(storm), [this] { change_the_layout(); });
     }
-    // Only the faults of processes go with a store that loses what it has.
     if (!by_quorum_ && scheduler_.chance(30)) {
       scheduler_.at(start + scheduler_.up_to(storm), [this] { break_the_store(); });
     }
