@@ -32,6 +32,19 @@ function print_line(line, section) {
   }
 }
 
+# Prints the commands that the help of `group` lists, and returns their number.
+function print_commands(group,    help, line, words, names, count, i) {
+  help = help_of(group)
+  while ((help | getline line) > 0) {
+    if (line ~ /^  [a-z]+  / && split(line, words)) names[++count] = words[1]
+  }
+  close(help)
+  for (i = 1; i <= count; i++) {
+    if (!print_commands(group names[i] " ")) print_command(group names[i])
+  }
+  return count
+}
+
 function print_command(command,    help, line, section) {
   print ".SS " command
   help = help_of(command)
@@ -43,15 +56,8 @@ function print_command(command,    help, line, section) {
 }
 
 $0 == "@COMMANDS@" {
-  overview = help_of("")
-  while ((overview | getline) > 0) {
-    if ($0 ~ /^  [a-z]/) {
-      print_command($1)
-      commands++
-    }
-  }
-  if (!commands) {
-    print "manual.awk: " overview " lists no commands" > "/dev/stderr"
+  if (!print_commands("")) {
+    print "manual.awk: " help_of("") " lists no commands" > "/dev/stderr"
     exit 1
   }
   next

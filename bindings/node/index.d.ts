@@ -107,8 +107,8 @@ export const CacheCluster: {
 export interface ManagerOptions {
   /** For one server's reply. Default 250; a whole call takes at most eight times as long. */
   timeout?: number
-  /** Default `parallel`. */
-  read?: 'parallel' | 'hedged'
+  /** Default `parallel`. With `quorum`, a value counts only if most of its key's owners have it. */
+  read?: 'parallel' | 'hedged' | 'quorum'
   /** Default `stop`; `next` tries the next cluster. */
   onMiss?: 'stop' | 'next'
   /** Clusters of this zone are read first. */
@@ -124,7 +124,15 @@ export interface ManagerOptions {
 }
 
 export interface ServerEvent {
-  kind: 'connected' | 'disconnected' | 'ejected' | 'returned' | 'resized' | 'left' | 'warning'
+  kind:
+    | 'connected'
+    | 'disconnected'
+    | 'ejected'
+    | 'returned'
+    | 'resized'
+    | 'left'
+    | 'warning'
+    | 'coordination'
   cluster: string
   address: string
   detail: string

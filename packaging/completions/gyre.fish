@@ -3,7 +3,9 @@
 function __gyre_complete
     set -l words (commandline -opc)
     set -l current (commandline -ct)
-    set -l help (command $words[1] $words[2] --help 2>/dev/null)
+    set -l chosen $words[2]
+    test "$chosen" = coordination; and set -a chosen $words[3]
+    set -l help (command $words[1] $chosen --help 2>/dev/null)
     set -l value (string replace -rf -- '^  (-\S+) ([A-Z]+).*' ',$1, $2' $help |
         string match -- "*,$words[-1],*")
 
@@ -14,7 +16,7 @@ function __gyre_complete
         string match -q -- '* FILE' $value; and __fish_complete_path $current
     else if string match -q -- '-*' $current
         string replace -rf -- '^  (?:-\w,)?(--\S+) ?(?:[A-Z]+)? *(.*)' '$1'\t'$2' $help
-    else if test (count $words) = 1
+    else if test (count $words) = 1; or test "$chosen" = coordination
         string replace -rf -- '^  ([a-z]+)  +(.*)' '$1'\t'$2' $help
     else if test $words[2] = plan
         __fish_complete_path $current

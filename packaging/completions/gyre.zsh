@@ -2,19 +2,26 @@
 # Completes gyre's commands and options from its own help.
 
 local line name action
+local -a program=(${~words[1]})
 local -a help commands specs match mbegin mend
 local -a schemes=(gyre ketama libmemcached libmemcached-consistent twemproxy twemproxy-modula
   spymemcached hashring node-memcached zcache light-cycle)
 
+if ((CURRENT > 2)) && [[ $words[2] == coordination ]]; then
+  program+=(coordination)
+  shift words
+  ((CURRENT--))
+fi
+
 if ((CURRENT == 2)); then
-  for line in ${(f)"$(${~words[1]} --help 2>/dev/null)"}; do
+  for line in ${(f)"$($program --help 2>/dev/null)"}; do
     [[ $line =~ '^  ([a-z]+)  +(.*)' ]] && commands+=("$match[1]:$match[2]")
   done
   _describe command commands
   return
 fi
 
-for line in ${(f)"$(${~words[1]} $words[2] --help 2>/dev/null)"}; do
+for line in ${(f)"$($program $words[2] --help 2>/dev/null)"}; do
   [[ $line =~ '^  (-[^ ]+) ?([A-Z]*) *(.*)' ]] || continue
   case $match[1]:$match[2] in
     *scheme:*) action=":scheme:($schemes)" ;;

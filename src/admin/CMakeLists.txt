@@ -18,7 +18,7 @@ const std::string_view gyre::admin::status_page = R"page(@page@)page";
 
 gyre_library(gyre_admin
   access.cpp capacity.cpp client.cpp endpoints.cpp http.cpp http_server.cpp http_stream.cpp
-  json.cpp metrics.cpp monitor.cpp ${CMAKE_CURRENT_BINARY_DIR}/page.cpp)
+  json.cpp metrics.cpp monitor.cpp promise.cpp ${CMAKE_CURRENT_BINARY_DIR}/page.cpp)
 target_link_libraries(gyre_admin
   PUBLIC gyre_config gyre_net gyre_proxy
   PRIVATE Boost::headers fmt::fmt nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::prometheus)

@@ -2,9 +2,12 @@
 
 #include <nlohmann/json.hpp>
 
+#include <array>
 #include <limits>
+#include <optional>
 
 #include "admin/escape.h"
+#include "admin/promise.h"
 #include "config/values.h"
 
 namespace gyre::admin {
@@ -12,7 +15,8 @@ namespace {
 
 using Json = nlohmann::json;
 
-// Each `fields` lists a type's members once, for both directions.
+// Each `fields` lists a type's members once, for both directions. Those given to `newer` are absent
+// from the reply of a proxy that has been running since before an upgrade.
 
 template <typename Visit>
 void fields(ServerStatus& server, Visit& visit) {
@@ -22,7 +26,23 @@ void fields(ServerStatus& server, Visit& visit) {
   visit("journal_keys", server.journal_keys)("needs_flush", server.needs_flush);
   visit("late_keys", server.late_keys)("fences", server.fences)("version", server.version);
   visit("error", server.error)("caveat", server.caveat)("same_as", server.same_as);
-  visit("clock_offset_s", server.clock_offset);
+  visit("clock_offset_s", server.clock_offset).newer("owed", server.owed);
+}
+
+template <typename Visit>
+void fields(ProcessStatus& process, Visit& visit) {
+  visit("id", process.id)("host", process.host)("pid", process.pid)("version", process.version);
+  visit("layout", process.layout)("alive", process.alive)("file_in_use", process.file_in_use);
+  visit("owes", process.owes);
+}
+
+template <typename Visit>
+void fields(CoordinationStatus& shared, Visit& visit) {
+  visit("store", shared.store)("name", shared.name)("id", shared.id)("in_touch", shared.in_touch);
+  visit("refusing", shared.refusing)("error", shared.error)("layout", shared.layout);
+  visit("changing", shared.changing)("file_in_use", shared.file_in_use);
+  visit("processes", shared.processes)("store_calls", shared.store_calls);
+  visit("store_failures", shared.store_failures);
 }
 
 template <typename Visit>
@@ -61,6 +81,7 @@ void fields(PoolSnapshot& pool, Visit& visit) {
   visit("clients", pool.proxy.clients)("clients_total", pool.proxy.clients_total);
   visit("clients_refused", pool.proxy.clients_refused)("bad_commands", pool.proxy.bad_commands);
   visit("buffered_bytes", pool.proxy.buffered_bytes);
+  visit.newer("promise", pool.cache.promise).newer("coordination", pool.cache.coordination);
 }
 
 template <typename Visit>
@@ -98,6 +119,18 @@ concept List = !Scalar<T> && requires(T list) {
   list.begin();
 };
 
+template <typename T>
+concept Optional = std::is_same_v<T, std::optional<typename T::value_type>>;
+
+constexpr auto enumerators(ServerState /*type*/) {
+  using enum ServerState;
+  return std::array{connecting, up, recovering, down, ejected};
+}
+
+constexpr auto enumerators(Promise /*type*/) {
+  return std::array{Promise::process, Promise::quorum, Promise::site};
+}
+
 struct Writer {
   Json object = Json::object();
 
@@ -107,8 +140,10 @@ struct Writer {
       return value;
     } else if constexpr (Duration<T>) {
       return value.count();
-    } else if constexpr (std::is_same_v<T, ServerState>) {
+    } else if constexpr (std::is_enum_v<T>) {
       return std::string(to_string(value));
+    } else if constexpr (Optional<T>) {
+      return value ? write(*value) : Json();
     } else if constexpr (List<T>) {
       Json list = Json::array();
       for (auto& item : value) {
@@ -127,6 +162,11 @@ struct Writer {
     object[name] = write(value);
     return *this;
   }
+
+  template <typename T>
+  Writer& newer(const char* name, T& value) {
+    return (*this)(name, value);
+  }
 };
 
 /// Throws what nlohmann::json throws.
@@ -139,10 +179,13 @@ struct Reader {
       json.get_to(value);
     } else if constexpr (Duration<T>) {
       value = T(json.get<std::int64_t>());
-    } else if constexpr (std::is_same_v<T, ServerState>) {
-      using enum ServerState;
-      for (const ServerState state : {connecting, up, recovering, down, ejected}) {
-        value = json.get<std::string>() == to_string(state) ? state : value;
+    } else if constexpr (std::is_enum_v<T>) {
+      for (const T each : enumerators(value)) {
+        value = json.get<std::string>() == to_string(each) ? each : value;
+      }
+    } else if constexpr (Optional<T>) {
+      if (!json.is_null()) {
+        read(json, value.emplace());
       }
     } else if constexpr (List<T>) {
       if constexpr (requires { value.resize(0); }) {
@@ -161,6 +204,11 @@ struct Reader {
   Reader& operator()(const char* name, T& value) {
     read(object.at(name), value);
     return *this;
+  }
+
+  template <typename T>
+  Reader& newer(const char* name, T& value) {
+    return object.contains(name) ? (*this)(name, value) : *this;
   }
 };
 
@@ -197,6 +245,9 @@ std::string status_json(const Snapshot& snapshot) {
     }
   }
   Json json = Writer::write(shown);
+  for (std::size_t i = 0; i < shown.pools.size(); ++i) {
+    json["pools"][i]["promise_reason"] = std::string(explain_promise(shown.pools[i].cache));
+  }
   json["clusters"] = std::move(clusters);
   json["version"] = GYRE_VERSION;
   json["healthy"] = snapshot.why_unhealthy().empty();

@@ -6,8 +6,10 @@
 #include <algorithm>
 #include <array>
 #include <limits>
+#include <map>
 
 #include "admin/escape.h"
+#include "admin/promise.h"
 
 namespace gyre::admin {
 namespace {
@@ -128,6 +130,52 @@ void add_counters(Families& out, const Labels& pool, const Counters& counters) {
   }
 }
 
+/// Each process reports only its own debts by name, so that series do not grow with the square of
+/// the number of processes.
+void add_debts(Families& out, const Labels& pool, const Status& status, const std::string& own_id) {
+  for (const ClusterStatus& cluster : status.clusters) {
+    for (const ServerStatus& server : cluster.servers) {
+      const Labels labels = with(with(pool, "cluster", cluster.name), "server", server.address);
+      const auto debtors = debtors_of(status, server.address);
+      out.gauge("gyre_server_owed", "1 while it may have missed some process's writes.", labels,
+                server.owed);
+      out.gauge("gyre_server_debtors", "Processes whose writes it has missed.", labels,
+                debtors.size());
+      out.gauge("gyre_server_owed_by_this_process", "1 if this process is among them.", labels,
+                std::any_of(debtors.begin(), debtors.end(),
+                            [&](const ProcessStatus* debtor) { return debtor->id == own_id; }));
+    }
+  }
+}
+
+void add_coordination(Families& out, const Labels& pool, const CoordinationStatus& shared) {
+  out.gauge("gyre_coordination_info", "The store, and the name that its processes share.",
+            with(with(pool, "store", printable(shared.store)), "name", shared.name), 1);
+  out.gauge("gyre_coordination_in_touch", "1 while it is in touch with the store.", pool,
+            shared.in_touch);
+  out.gauge("gyre_coordination_refusing",
+            "1 while reads miss and writes fail for want of the store.", pool, shared.refusing);
+  out.gauge("gyre_coordination_layout", "The number of the layout in use.", pool, shared.layout);
+  out.gauge("gyre_coordination_changing", "1 while a change waits for processes to confirm it.",
+            pool, shared.changing);
+  out.gauge("gyre_coordination_file_in_use", "0 if the shared layout comes from another file.",
+            pool, shared.file_in_use);
+  out.counter("gyre_coordination_store_calls_total", "Calls to the store.", pool,
+              shared.store_calls);
+  out.counter("gyre_coordination_store_failures_total", "Calls to the store that failed.", pool,
+              shared.store_failures);
+  std::map<std::string, std::size_t> versions;
+  for (const ProcessStatus& process : shared.processes) {
+    if (process.alive) {
+      ++versions[printable(process.version)];
+    }
+  }
+  for (const auto& [version, count] : versions) {
+    out.gauge("gyre_coordination_processes", "Live processes, as last listed.",
+              with(pool, "version", version), count);
+  }
+}
+
 void add_pool(Families& out, const PoolSnapshot& snapshot) {
   const Labels pool{{"pool", snapshot.name}};
   const Status& cache = snapshot.cache;
@@ -154,6 +202,14 @@ void add_pool(Families& out, const PoolSnapshot& snapshot) {
   }
   for (const ClusterStatus& cluster : cache.clusters) {
     add_cluster(out, pool, cluster);
+  }
+  for (const Promise promise : {Promise::process, Promise::quorum, Promise::site}) {
+    out.gauge("gyre_promise", "1 for the promise in force: whose writes a read respects.",
+              with(pool, "promise", to_string(promise)), cache.promise == promise);
+  }
+  if (cache.coordination) {
+    add_coordination(out, pool, *cache.coordination);
+    add_debts(out, pool, cache, cache.coordination->id);
   }
 }
 

@@ -32,6 +32,9 @@ std::string Snapshot::why_unhealthy() const {
     if (std::none_of(pool.cache.clusters.begin(), pool.cache.clusters.end(), has_server_up)) {
       return pools.size() == 1 ? "no server is up" : "a pool has no server up";
     }
+    if (pool.cache.coordination && pool.cache.coordination->refusing) {
+      return "refusing requests without the coordination store";
+    }
   }
   return {};
 }

@@ -10,6 +10,7 @@
 #include "config/load.h"
 #include "config/values.h"
 #include "placement/text.h"
+#include "store/store.h"
 
 namespace gyre::cli {
 namespace {
@@ -50,6 +51,24 @@ Result<std::string> explain_cluster(const ClusterOptions& cluster) {
   return text + format_table("llrr", std::move(rows));
 }
 
+std::string explain_promise(const Options& options) {
+  const bool quorum = options.read == ReadMode::quorum;
+  std::string text = "\nreads respect the writes of ";
+  if (const auto& coordination = options.coordination) {
+    text += printable(fmt::format("every process named {} in {}", coordination->name,
+                                  store::describe(*coordination)));
+    text += coordination->when_lost == WhenLost::refuse
+                ? "\nwithout the store, reads miss and writes fail"
+                : "\nwithout the store, it serves on and respects only its own writes";
+  } else {
+    text +=
+        quorum ? "every process that reads by quorum from the same servers" : "this process only";
+  }
+  return text + (quorum
+                     ? "\nreads and writes need most of a key's owners, and no server is ejected\n"
+                     : "\n");
+}
+
 Result<std::string> explain(const config::Loaded& loaded) {
   const config::Settings& settings = loaded.settings;
   std::string text = printable(loaded.path) + " is valid\n\nprocess\n" +
@@ -71,6 +90,7 @@ Result<std::string> explain(const config::Loaded& loaded) {
       text += fmt::format("\nreads try {}; conditional commands go to {} first\n",
                           config::join(names, ", then "), printable(pool.cache.clusters[0].name));
     }
+    text += explain_promise(pool.cache);
   }
   return text;
 }

@@ -64,6 +64,13 @@ struct CapacityArguments {
 };
 int run_capacity(const CapacityArguments& arguments);
 
+struct ResetArguments {
+  std::string config;
+  std::string pool;
+  bool force = false;
+};
+int run_reset(const ResetArguments& arguments);
+
 struct DemoArguments {
   bool keep = false;
 };

@@ -6,6 +6,7 @@
 
 #include "cli/commands.h"
 #include "cli/demo_load.h"
+#include "cli/demo_pair.h"
 #include "cli/demo_server.h"
 #include "cli/log.h"
 #include "cli/output.h"
@@ -63,8 +64,8 @@ class Tour {
 
   void play() {
     cache_.wait_until_settled(patience);
-    for (const auto scene :
-         {&Tour::store, &Tour::freeze, &Tour::kill_one, &Tour::ramp_in, &Tour::lose_cluster}) {
+    for (const auto scene : {&Tour::store, &Tour::freeze, &Tour::kill_one, &Tour::ramp_in,
+                             &Tour::lose_cluster, &Tour::kill_proxy}) {
       if (!pause(0ms)) {
         (this->*scene)();
       }
@@ -89,14 +90,14 @@ class Tour {
 
   void store() {
     say("\n1. Store {} keys. Each goes to three owners in each cluster.", key_count);
-    write(key_count);
+    write(load_, cache_, key_count);
     const std::string& key = load_.keys()[42];
     for (const Location& location : cache_.locate(key)) {
       say("   {} in {:4}  {}", key, location.cluster, config::join(location.owners, "  "));
     }
     std::uint64_t copies = 0;
     for (std::size_t i = 0; i < near_count; ++i) {
-      copies += read_directly(*fleet_[i]).current;
+      copies += read_directly(load_, *fleet_[i]).current;
     }
     say("   Asked directly, the near servers hold {:.2f} copies of each key.",
         static_cast<double>(copies) / key_count);
@@ -108,14 +109,14 @@ class Tour {
     say("\n2. Freeze {} (SIGSTOP), overwrite {} keys, and resume it.", server.address(),
         overwritten_count);
     server.freeze();
-    write(overwritten_count);
+    write(load_, cache_, overwritten_count);
     say("   It keeps its old values; gyre notes {} keys to delete before it is read again.",
         near_server(server).journal_keys);
     pause(1s);
     server.thaw();
     read_while([&] { return near_server(server).state != ServerState::up; });
     if (!interrupted_) {
-      const Tally held = read_directly(server);
+      const Tally held = read_directly(load_, server);
       say("   It is {} again with {} keys, of which {} are old.",
           to_string(near_server(server).state), held.current + held.stale, held.stale);
     }
@@ -131,8 +132,7 @@ class Tour {
     const DemoServer& server = *fleet_[near_count + far_count];
     say("\n4. Ramp in {}, empty, over 4 s. Reads fill it as it takes keys.", server.address());
     if (const auto set = cache_.set_capacity("near", {server.address()}, 40ms); !set) {
-      print_error(set.error());
-      passed_ = false;
+      fail(set.error());
       return;
     }
     std::uint32_t quarters_shown = 0;
@@ -156,15 +156,74 @@ class Tour {
     read_while([] { return false; });
   }
 
-  void write(std::size_t count) {
-    if (const std::size_t failed = load_.overwrite(cache_, count)) {
+  void kill_proxy() {
+    say("\n6. Start two proxies on four new servers. Kill one while it owes a server deletes.");
+    const auto started = DemoPair::start();
+    auto client = started
+                      ? Cache::create({.clusters = {{.servers = {{(*started)->first().address()}}}},
+                                       .timeout = 10s})
+                      : started.error();
+    if (!client) {
+      fail(client.error());
+      return;
+    }
+    DemoPair& pair = **started;
+    const auto shared = [&] {
+      return pair.second().status().coordination.value_or(CoordinationStatus{});
+    };
+    if (!wait_until([&] { return shared().processes.size() == 2 && !shared().changing; })) {
+      return;
+    }
+    if (!pair.why_no_etcd().empty()) {
+      say("   A directory stands in for etcd: {}.", pair.why_no_etcd());
+    }
+    say("   They coordinate through {}.", shared().store);
+    DemoLoad load(overwritten_count);
+    write(load, *client, overwritten_count);
+    const DemoServer& server = pair.a_server();
+    server.freeze();
+    write(load, *client, overwritten_count);
+    pair.first().kill();
+    server.thaw();
+    say("   The first overwrote {} keys while {} was frozen, and got SIGKILL.", overwritten_count,
+        server.address());
+    if (wait_until([&] { return status_of(pair.second(), server).state == ServerState::up; })) {
+      say("   That server is back with {} old values. Read through the second proxy:",
+          read_directly(load, server).stale);
+      read_while(load, pair.second(), [] { return false; });
+    }
+  }
+
+  void fail(const Error& error) {
+    print_error(error);
+    passed_ = false;
+  }
+
+  /// Returns false after Ctrl-C, or if patience has run out.
+  bool wait_until(const std::function<bool()>& done) {
+    for (const auto start = Clock::now(); !done() && !pause(20ms);) {
+      if (Clock::now() - start > patience) {
+        fail(
+            {Errc::timeout, "this step did not get ready in " + config::format_duration(patience)});
+        return false;
+      }
+    }
+    return !interrupted_;
+  }
+
+  void write(DemoLoad& load, Cache& cache, std::size_t count) {
+    if (const std::size_t failed = load.overwrite(cache, count)) {
       say("   {} writes failed.", failed);
       passed_ = false;
     }
   }
 
-  /// Reads all keys again and again, for `read_time` or as long as `unfinished`, and reports.
   void read_while(const std::function<bool()>& unfinished) {
+    read_while(load_, cache_, unfinished);
+  }
+
+  /// Reads all keys again and again, for `read_time` or as long as `unfinished`, and reports.
+  void read_while(const DemoLoad& load, Cache& cache, const std::function<bool()>& unfinished) {
     const auto start = Clock::now();
     Tally tally;
     bool waiting = true;
@@ -173,7 +232,7 @@ class Tour {
         return;
       }
       waiting = unfinished();
-      load_.read(cache_, tally);
+      load.read(cache, tally);
     }
     // Rounded down, so that only a run without a miss shows 100.00%.
     const std::uint64_t hundredths = 10000 * (tally.current + tally.stale) / tally.reads();
@@ -189,16 +248,20 @@ class Tour {
     passed_ = passed_ && good;
   }
 
-  Tally read_directly(const DemoServer& server) {
+  static Tally read_directly(const DemoLoad& load, const DemoServer& server) {
     Tally tally;
     if (auto alone = Cache::create({.clusters = {{.servers = {{server.address()}}}}})) {
-      load_.read(*alone, tally);
+      load.read(*alone, tally);
     }
     return tally;
   }
 
   [[nodiscard]] ServerStatus near_server(const DemoServer& server) const {
-    const std::vector<ServerStatus> servers = cache_.status().clusters[0].servers;
+    return status_of(cache_, server);
+  }
+
+  static ServerStatus status_of(const Cache& cache, const DemoServer& server) {
+    const std::vector<ServerStatus> servers = cache.status().clusters[0].servers;
     const auto found = std::find_if(servers.begin(), servers.end(), [&](const ServerStatus& each) {
       return each.address == server.address();
     });

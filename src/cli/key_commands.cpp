@@ -11,7 +11,21 @@
 namespace gyre::cli {
 namespace {
 
-/// Runs one operation, and warns of the servers that it could not reach.
+void warn_of_coordination(const CoordinationStatus& status) {
+  if (!status.in_touch) {
+    print_warning(fmt::format(
+        "not in touch with {}{}; {}", status.store,
+        status.error.empty() ? "" : " (" + status.error + ")",
+        status.refusing
+            ? "reads miss and writes fail"
+            : "this command went by the file alone, and may have met or left an old value"));
+  } else if (!status.file_in_use) {
+    print_warning("the servers in the file are not those in " + status.store +
+                  "; this command followed the store");
+  }
+}
+
+/// Runs one operation, and warns of the servers and the store that it could not reach.
 int with_cache(const KeyArguments& arguments,
                const std::function<int(Cache&, const Options&)>& operation) {
   const auto loaded = config::load(arguments.config, arguments.overrides);
@@ -26,6 +40,9 @@ int with_cache(const KeyArguments& arguments,
     return print_error(cache.error());
   }
   const int status = operation(*cache, options);
+  if (const auto coordination = cache->status().coordination) {
+    warn_of_coordination(*coordination);
+  }
   for (const Unreplayed& server : cache->close()) {
     print_warning(describe(server));
   }

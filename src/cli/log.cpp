@@ -49,6 +49,8 @@ std::pair<LogLevel, const char*> meaning_of(Event::Kind kind) {
       return {LogLevel::info, " reached its capacity"};
     case Event::Kind::left:
       return {LogLevel::info, " left"};
+    case Event::Kind::coordination:
+      return {LogLevel::info, ""};
     case Event::Kind::warning:
       break;
   }
@@ -71,9 +73,14 @@ void log(LogLevel level, std::string_view line) {
   logger().log(spdlog_level(level), spdlog::string_view_t(text));
 }
 
-void log_event(const Event& event) {
+void log_event(const Event& event, const std::string& pool_label) {
   const auto [level, verb] = meaning_of(event.kind);
-  log(level, event.cluster + (event.address.empty() ? "" : " " + event.address) + verb +
+  if (event.cluster.empty() && event.address.empty()) {
+    log(level, pool_label + event.detail);
+    return;
+  }
+  const char* gap = event.cluster.empty() || event.address.empty() ? "" : " ";
+  log(level, event.cluster + gap + event.address + verb +
                  (event.detail.empty() ? "" : ": " + event.detail) + consequence_of(event.kind));
 }
 

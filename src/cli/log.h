@@ -1,5 +1,6 @@
 #pragma once
 
+#include <string>
 #include <string_view>
 
 #include "config/settings.h"
@@ -13,6 +14,7 @@ using config::LogLevel;
 
 void set_log_level(LogLevel level);
 void log(LogLevel level, std::string_view line);
-void log_event(const Event& event);
+/// `pool_label` goes before an event that concerns no one cluster.
+void log_event(const Event& event, const std::string& pool_label);
 
 }  // namespace gyre::cli

@@ -23,6 +23,12 @@ class Command {
     app_->group("Commands")->footer(std::string("Examples:\n") + examples);
   }
 
+  /// A command of two words, of which `group` is the first.
+  Command(Command& group, const char* name, const char* summary, const char* examples)
+      : Command(*group.app_, name, summary, examples) {
+    group.app_->require_subcommand(1);
+  }
+
   /// `Text` is a string, or an optional one.
   template <typename Text>
   CLI::Option* text(const char* names, const char* kind, Text& value, const char* help) {
@@ -138,6 +144,7 @@ class CommandLine {
     add_serving();
     add_keys();
     add_admin();
+    add_coordination();
     add_placement();
     Command demo(app_, "demo", "Tour gyre on local memcached servers that it starts and stops",
                  "  gyre demo --keep");
@@ -214,7 +221,8 @@ class CommandLine {
     Command capacity(app_, "capacity", "Add, resize or remove a server of a running proxy",
                      "  gyre capacity primary 10.0.0.4:11211 100 --ramp 1s --wait\n"
                      "  gyre capacity primary 10.0.0.1:11211 0\n\n"
-                     "The file is not changed, and the next reload returns to it.");
+                     "The file is not changed, and the next reload returns to it.\n"
+                     "With coordination, the change is made for every process.");
     capacity.text("CLUSTER", "", capacity_.cluster, "As gyre status names it")->required();
     capacity.text("SERVER", "", capacity_.server, "An address, or a server's name")->required();
     capacity.number("N", capacity_.capacity, "Its capacity, usually 100; 0 removes it")->required();
@@ -223,6 +231,18 @@ class CommandLine {
     capacity.text("--name", "NAME", capacity_.name, "Hash this in place of a new server's address");
     capacity.flag("--wait", capacity_.wait, "Show progress until the target is reached");
     capacity.runs(run_capacity, capacity_, chosen_);
+  }
+
+  void add_coordination() {
+    Command group(app_, "coordination", "Look after the store that processes share",
+                  "  gyre coordination reset -c gyre.toml");
+    Command reset(group, "reset", "Remove the layout, debts and fences from the store",
+                  "  gyre coordination reset -c gyre.toml\n\n"
+                  "gyre then no longer knows which items are old, so flush the servers too.");
+    reset.config(reset_.config)->required();
+    reset.pool(reset_.pool);
+    reset.flag("--force", reset_.force, "Even while processes are running");
+    reset.runs(run_reset, reset_, chosen_);
   }
 
   void add_placement() {
@@ -256,8 +276,13 @@ class CommandLine {
   }
 
   std::string explain_usage(const CLI::ParseError& error, const std::string& first_word) {
-    if (const auto chosen = app_.get_subcommands(); !chosen.empty()) {
-      return error.what() + ("; see gyre " + chosen[0]->get_name() + " --help");
+    std::string words;
+    for (auto chosen = app_.get_subcommands(); !chosen.empty();
+         chosen = chosen[0]->get_subcommands()) {
+      words += chosen[0]->get_name() + " ";
+    }
+    if (!words.empty()) {
+      return error.what() + ("; see gyre " + words + "--help");
     }
     std::vector<std::string_view> names;
     for (const CLI::App* command : app_.get_subcommands(nullptr)) {
@@ -275,6 +300,7 @@ class CommandLine {
   KeyArguments key_;
   StatusArguments status_;
   CapacityArguments capacity_;
+  ResetArguments reset_;
   LocateArgs locate_;
   PlanArgs plan_;
   DemoArguments demo_;

@@ -29,7 +29,7 @@ Result<std::unique_ptr<Service>> Service::start(const config::Settings& settings
   for (const config::Pool& pool : settings.pools) {
     const std::string label = settings.pools.size() > 1 ? "pool " + pool.name + ": " : "";
     Options options = pool.cache;
-    options.on_event = log_event;
+    options.on_event = [label](const Event& event) { log_event(event, label); };
     auto cache = Cache::create(std::move(options));
     if (!cache) {
       return Error{cache.error().code, label + cache.error().message};

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <map>
 
+#include "cli/coordination_view.h"
 #include "cli/table.h"
 #include "config/values.h"
 #include "placement/text.h"
@@ -26,7 +27,7 @@ std::string format_ratio(double hits, double misses) {
   return hits + misses > 0 ? fmt::format("{:.1f}%", 100 * hits / (hits + misses)) : "-";
 }
 
-std::string notes_on(const ServerStatus& server) {
+std::string notes_on(const ServerStatus& server, const Status& status) {
   std::vector<std::string> notes;
   const auto note = [&](bool applies, std::string text) {
     if (applies) {
@@ -41,6 +42,8 @@ std::string notes_on(const ServerStatus& server) {
   note(!server.error.empty(), server.error);
   note(server.journal_keys != 0,
        fmt::format("{} missed writes to make up for", server.journal_keys));
+  const std::string debtors = format_debtors(status, server);
+  note(!debtors.empty(), debtors);
   note(server.needs_flush, "will be flushed before it returns");
   note(server.handing_over, "handing over keys");
   note(!server.same_as.empty(), "the same memcached as " + server.same_as);
@@ -68,7 +71,7 @@ std::string format_caveats(const ClusterStatus& cluster) {
   return text;
 }
 
-std::string format_servers(const ClusterStatus& cluster) {
+std::string format_servers(const ClusterStatus& cluster, const Status& status) {
   double largest = 1e-9;
   bool named = false;
   for (const ServerStatus& server : cluster.servers) {
@@ -83,7 +86,7 @@ std::string format_servers(const ClusterStatus& cluster) {
     rows.push_back({server.address, server.name, std::string(to_string(server.state)),
                     std::to_string(server.current) + target,
                     fmt::format("{:.1f}%", 100 * server.share),
-                    format_bar(server.share / largest, 10), notes_on(server)});
+                    format_bar(server.share / largest, 10), notes_on(server, status)});
   }
   return format_table("lllrrll", std::move(rows)) + format_caveats(cluster);
 }
@@ -138,9 +141,9 @@ std::string format_status(const admin::Snapshot& snapshot) {
                         snapshot.pools.size() > 1 ? "pool " + printable(pool.name) + ": " : "",
                         printable(pool.proxy.listen), pool.proxy.clients,
                         pool.proxy.clients == 1 ? "" : "s", printable(pool.cache.fingerprint));
-    text += format_traffic(pool);
+    text += format_traffic(pool) + format_coordination(pool.cache);
     for (const ClusterStatus& cluster : pool.cache.clusters) {
-      text += "\n" + format_cluster_heading(cluster) + "\n" + format_servers(cluster);
+      text += "\n" + format_cluster_heading(cluster) + "\n" + format_servers(cluster, pool.cache);
     }
     text += format_hot_keys("requests", pool.cache.hot_by_count,
                             [](double rate) { return fmt::format("{:.1f}", rate); });

@@ -8,4 +8,4 @@ gyre_library(gyre_config
 add_library(gyre::config ALIAS gyre_config)
 target_link_libraries(gyre_config
   PUBLIC gyre_cache gyre_ring
-  PRIVATE fmt::fmt PkgConfig::tomlplusplus PkgConfig::yamlcpp Threads::Threads)
+  PRIVATE gyre_store fmt::fmt PkgConfig::tomlplusplus PkgConfig::yamlcpp Threads::Threads)

@@ -13,7 +13,7 @@ namespace {
 class Entries {
  public:
   /// Leaves out an empty text.
-  void text(const char* key, std::string_view value) {
+  void text(const std::string& key, std::string_view value) {
     if (!value.empty()) {
       list.push_back({key, toml_string(value)});
     }
@@ -24,12 +24,46 @@ class Entries {
   void size(const char* key, std::uint64_t bytes) { text(key, format_size(bytes)); }
 
   template <typename Value>
-  void plain(const char* key, Value value) {
+  void plain(const std::string& key, Value value) {
     list.push_back({key, fmt::format("{}", value)});
+  }
+
+  /// The `tls` and `auth` tables toward a server. Their keys begin with `prefix`.
+  void security(const std::string& prefix, const std::optional<TlsOptions>& tls,
+                const std::optional<Credentials>& credentials) {
+    if (tls) {
+      plain(prefix + "tls.verify", tls->verify);
+      text(prefix + "tls.ca_file", tls->ca_file);
+      text(prefix + "tls.server_name", tls->server_name);
+      text(prefix + "tls.cert_file", tls->cert_file);
+      text(prefix + "tls.key_file", tls->key_file);
+    }
+    text(prefix + "auth.user", credentials ? credentials->user : "");
   }
 
   std::vector<Entry> list;
 };
+
+void describe_coordination(const CoordinationOptions& options, Entries& out) {
+  std::vector<std::string> urls;
+  urls.reserve(options.etcd.size());
+  for (const std::string& url : options.etcd) {
+    urls.push_back(toml_string(url));
+  }
+  if (!urls.empty()) {
+    out.plain("coordination.etcd", "[" + join(urls, ", ") + "]");
+  }
+  out.text("coordination.dir", options.dir);
+  out.text("coordination.name", options.name);
+  out.duration("coordination.lease", options.lease);
+  out.text("coordination.when_lost",
+           when_lost_words.at(static_cast<std::size_t>(options.when_lost)));
+  out.security("coordination.", options.tls, options.credentials);
+}
+
+bool password_differs(const std::optional<Credentials>& a, const std::optional<Credentials>& b) {
+  return a && b && a->password != b->password;
+}
 
 bool lists(const std::vector<Entry>& entries, const Entry& entry) {
   return std::find(entries.begin(), entries.end(), entry) != entries.end();
@@ -121,6 +155,9 @@ std::vector<Entry> describe(const Pool& pool) {
   out.size("total_buffer_bytes", proxy.total_buffer_bytes);
   out.size("server_queue_bytes", cache.server_queue_bytes);
   out.size("journal_bytes", cache.journal_bytes);
+  if (cache.coordination) {
+    describe_coordination(*cache.coordination, out);
+  }
   return out.list;
 }
 
@@ -144,14 +181,7 @@ std::vector<Entry> describe_details(const ClusterOptions& cluster) {
     out.text("servers_dns", cluster.servers_dns);
     out.duration("dns_grace", cluster.dns_grace);
   }
-  if (const auto& tls = cluster.tls) {
-    out.plain("tls.verify", tls->verify);
-    out.text("tls.ca_file", tls->ca_file);
-    out.text("tls.server_name", tls->server_name);
-    out.text("tls.cert_file", tls->cert_file);
-    out.text("tls.key_file", tls->key_file);
-  }
-  out.text("auth.user", cluster.credentials ? cluster.credentials->user : "");
+  out.security("", cluster.tls, cluster.credentials);
   return out.list;
 }
 
@@ -165,10 +195,13 @@ std::vector<std::string> changed_keys(const Settings& before, const Settings& af
 
 std::vector<std::string> changed_keys(const Pool& before, const Pool& after) {
   std::vector<std::string> changed = differing_keys(describe(before), describe(after));
-  const auto& old_login = before.proxy.credentials;
-  const auto& new_login = after.proxy.credentials;
-  if (old_login && new_login && old_login->password != new_login->password) {
+  if (password_differs(before.proxy.credentials, after.proxy.credentials)) {
     changed.emplace_back("the clients' password");
+  }
+  const auto& old_store = before.cache.coordination;
+  const auto& new_store = after.cache.coordination;
+  if (old_store && new_store && password_differs(old_store->credentials, new_store->credentials)) {
+    changed.emplace_back("etcd's password");
   }
   return changed;
 }

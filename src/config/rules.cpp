@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <filesystem>
 #include <map>
 
 #include "config/values.h"
@@ -27,6 +28,19 @@ void warn_of_shared_servers(const Pool& pool, std::size_t line, Findings& findin
 
 bool same_listener(const std::string& a, const std::string& b) {
   return a == b && !a.ends_with(":0");
+}
+
+/// As far as their spelling shows. Two lists with a member in common lead to one etcd.
+bool same_store(const CoordinationOptions& a, const CoordinationOptions& b) {
+  const auto plain = [](const std::string& place) {
+    return std::filesystem::path(place + "/").lexically_normal();
+  };
+  const auto same = [&](const std::string& x, const std::string& y) {
+    return plain(x) == plain(y);
+  };
+  return (!a.dir.empty() && !b.dir.empty() && same(a.dir, b.dir)) ||
+         std::find_first_of(a.etcd.begin(), a.etcd.end(), b.etcd.begin(), b.etcd.end(), same) !=
+             a.etcd.end();
 }
 
 }  // namespace
@@ -70,6 +84,26 @@ void check_cluster(ClusterOptions& cluster, std::size_t line, Findings& findings
   }
 }
 
+void warn_of_weak_quorum(const Options& options, std::size_t line, Findings& findings) {
+  for (const ClusterOptions& cluster : options.clusters) {
+    std::size_t owners = cluster.placement.replicas;
+    if (cluster.servers_dns.empty()) {
+      const auto in_use = std::count_if(cluster.servers.begin(), cluster.servers.end(),
+                                        [](const Server& server) { return server.capacity != 0; });
+      owners = std::min(owners, static_cast<std::size_t>(in_use));
+    }
+    if (owners == 1 || owners == 2) {
+      findings.warn(
+          line,
+          fmt::format(R"(read = "quorum": a key has {} in cluster {}, so {}; use three )"
+                      "replicas on three servers or more",
+                      owners == 1 ? "one owner" : "two owners", cluster.name,
+                      owners == 1 ? "there is no other to check it against"
+                                  : "the cluster can neither read nor write it while one is down"));
+    }
+  }
+}
+
 void add_pool(Settings& settings, Pool pool, std::size_t line, Findings& findings) {
   if (settings.pools.size() == max_pools) {
     findings.fail(line, fmt::format("more than {} pools; split the file", max_pools));
@@ -83,6 +117,14 @@ void add_pool(Settings& settings, Pool pool, std::size_t line, Findings& finding
       findings.fail(line,
                     fmt::format("pools {} and {} both listen on {}; give each its own address",
                                 other.name, pool.name, pool.proxy.listen));
+    }
+    const auto& ours = pool.cache.coordination;
+    const auto& theirs = other.cache.coordination;
+    if (ours && theirs && ours->name == theirs->name && same_store(*ours, *theirs)) {
+      findings.fail(
+          line, fmt::format("pools {} and {} are both named {} in one coordination store, so each "
+                            "would take the other's servers; give each its own coordination name",
+                            other.name, pool.name, ours->name));
     }
   }
   warn_of_shared_servers(pool, line, findings);

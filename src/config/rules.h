@@ -13,6 +13,8 @@ namespace gyre::config {
 
 inline constexpr std::chrono::milliseconds longest_duration = std::chrono::days(30);
 inline constexpr std::chrono::milliseconds longest_ramp = std::chrono::hours(24);
+inline constexpr std::chrono::milliseconds shortest_lease{100};
+inline constexpr std::chrono::milliseconds longest_lease = std::chrono::minutes(1);
 inline constexpr std::size_t max_pools = 256;
 inline constexpr std::size_t max_clusters = 64;
 inline constexpr std::uint64_t max_client_limit = 10000000;
@@ -29,7 +31,10 @@ std::vector<Server> distinct_servers(const std::vector<ListedServer>& listed, Fi
 /// cannot be built, and warns of one that cannot ramp well.
 void check_cluster(ClusterOptions& cluster, std::size_t line, Findings& findings);
 
-/// Adds a pool, unless its name, its listener or a cluster's name is taken.
+/// Warns of each cluster whose keys have too few owners for a majority to outlive one of them.
+void warn_of_weak_quorum(const Options& options, std::size_t line, Findings& findings);
+
+/// Adds a pool, unless its name, its listener or its name in a coordination store is taken.
 void add_pool(Settings& settings, Pool pool, std::size_t line, Findings& findings);
 
 /// For a pool, a cluster or a zone.

@@ -9,6 +9,7 @@
 #include "config/toml_table.h"
 #include "config/values.h"
 #include "gyre/server_list.h"
+#include "store/store.h"
 
 namespace gyre::config {
 namespace {
@@ -27,10 +28,11 @@ constexpr auto pool_keys =
          "eject_after", "eject_after_failures", "eject_for", "handover", "dns_refresh", "listen",
          "socket_mode", "backlog", "allow_flush", "tls", "auth", "max_value_bytes",
          "max_keys_per_get", "max_clients", "client_buffer_bytes", "total_buffer_bytes",
-         "server_queue_bytes", "journal_bytes");
+         "server_queue_bytes", "journal_bytes", "coordination");
 constexpr auto cluster_keys = keys(
     "name", "priority", "zone", "servers", "servers_file", "servers_dns", "dns_grace", "replicas",
     "ramp", "scheme", "slots", "hash", "hash_tag", "seed", "size", "points", "tls", "auth");
+constexpr auto coordination_keys = keys("etcd", "dir", "lease", "when_lost");
 constexpr auto inline_token_keys = keys("admin_token");
 
 constexpr std::string_view belongs_on_top = "belongs at the top of the file, above every [table]";
@@ -38,6 +40,8 @@ constexpr TomlTable::Elsewhere misplaced_process_key{process_keys, belongs_on_to
 constexpr TomlTable::Elsewhere misplaced_pool_key{pool_keys, belongs_on_top};
 constexpr TomlTable::Elsewhere misplaced_cluster_key{cluster_keys,
                                                      "belongs right under [[cluster]]"};
+constexpr TomlTable::Elsewhere misplaced_coordination_key{coordination_keys,
+                                                          "belongs right under [coordination]"};
 
 constexpr std::uint64_t kib = 1024;
 constexpr std::uint64_t gib = kib * kib * kib;
@@ -50,6 +54,7 @@ class SettingsReader {
   Settings read(const TomlTable& top) {
     top.allow({process_keys, pool_keys},
               {misplaced_cluster_key,
+               misplaced_coordination_key,
                {inline_token_keys,
                 "would put a secret in this file; use admin_token_file or admin_token_env"}});
     Settings settings;
@@ -59,18 +64,22 @@ class SettingsReader {
     const std::vector<TomlTable> pools = top.tables("pool");
     if (pools.empty()) {
       read_clusters(top, std::string(default_cluster_name), defaults);
+      finish_pool({&top}, defaults);
       add_pool(settings, defaults, 0, findings_);
     } else if (top.find("cluster") != nullptr) {
       top.fail("cluster", "is outside the pools; write [[pool.cluster]]");
     }
     for (const TomlTable& table : pools) {
       table.allow({pool_keys, keys("name")},
-                  {misplaced_process_key, {cluster_keys, "belongs right under [[pool.cluster]]"}});
+                  {misplaced_process_key,
+                   {cluster_keys, "belongs right under [[pool.cluster]]"},
+                   {coordination_keys, "belongs right under [pool.coordination]"}});
       Pool pool = defaults;
       require(table, "name");
       read_name(table, "name", pool.name);
       read_pool_keys(table, pool);
       read_clusters(table, pool.name, pool);
+      finish_pool({&table, &top}, pool);
       add_pool(settings, std::move(pool), table.line(), findings_);
     }
     return settings;
@@ -93,6 +102,7 @@ class SettingsReader {
   void read_pool_keys(const TomlTable& table, Pool& pool) {
     read_routing(table, pool.cache);
     read_listener(table, pool.proxy);
+    read_coordination(table, pool.cache.coordination);
     table.size("max_value_bytes", pool.cache.max_value_bytes, kib, gib);
     table.size("server_queue_bytes", pool.cache.server_queue_bytes, kib, 1024 * gib);
     table.size("journal_bytes", pool.cache.journal_bytes, kib, 1024 * gib);
@@ -100,6 +110,82 @@ class SettingsReader {
     table.size("total_buffer_bytes", pool.proxy.total_buffer_bytes, kib, 1024 * gib);
     table.integer("max_keys_per_get", pool.proxy.max_keys_per_get, 1, 10000000);
     table.integer("max_clients", pool.proxy.max_clients, 1, max_client_limit);
+  }
+
+  /// What depends on the pool's name or on its clusters. `tables` give its keys, the nearest first.
+  void finish_pool(std::initializer_list<const TomlTable*> tables, Pool& pool) {
+    const auto line_of = [&](const char* key) -> std::size_t {
+      for (const TomlTable* table : tables) {
+        if (table->find(key) != nullptr) {
+          return table->line(key);
+        }
+      }
+      return 0;
+    };
+    if (auto& coordination = pool.cache.coordination) {
+      coordination->name = coordination->name.empty() ? pool.name : coordination->name;
+      findings_.accept(store::check(*coordination), line_of("coordination"), "coordination");
+    }
+    if (pool.cache.read != ReadMode::quorum) {
+      return;
+    }
+    warn_of_weak_quorum(pool.cache, line_of("read"), findings_);
+    for (const auto& [key, ejects] :
+         {std::pair{"eject_after", pool.cache.eject_after.has_value()},
+          {"eject_after_failures", pool.cache.eject_after_failures != 0}}) {
+      if (const std::size_t line = line_of(key); ejects && line != 0) {
+        findings_.warn(
+            line,
+            fmt::format(R"({} has no effect, since read = "quorum" ejects no server; remove it)",
+                        key));
+      }
+    }
+  }
+
+  /// A pool's table changes only the keys that it has. The name stays empty unless one is given.
+  void read_coordination(const TomlTable& parent, std::optional<CoordinationOptions>& setting) {
+    if (const TomlValue* value = parent.find("coordination");
+        value && value->type == TomlValue::Type::boolean && value->number == 0) {
+      setting.reset();
+      return;
+    }
+    const auto table = parent.table("coordination");
+    if (!table) {
+      return;
+    }
+    table->allow({coordination_keys, keys("name", "tls", "auth")},
+                 {misplaced_cluster_key, misplaced_process_key, misplaced_pool_key});
+    CoordinationOptions options = setting.value_or(CoordinationOptions{.name = ""});
+    read_store(*table, options);
+    read_name(*table, "name", options.name);
+    table->duration("lease", options.lease, shortest_lease, longest_lease);
+    table->choice("when_lost", options.when_lost, when_lost_words);
+    setting = std::move(options);
+  }
+
+  void read_store(const TomlTable& table, CoordinationOptions& options) {
+    const bool etcd = table.find("etcd") != nullptr;
+    const bool dir = table.find("dir") != nullptr;
+    if (etcd && dir) {
+      table.fail("dir", "and etcd are both set; keep one");
+    } else if (etcd || dir) {
+      // The password of one store is never sent to another.
+      options = {.name = options.name, .lease = options.lease, .when_lost = options.when_lost};
+      options.dir = read_path(table, "dir");
+      table.texts("etcd", options.etcd, R"(a list of URLs, such as ["http://10.0.0.1:2379"])");
+    } else if (options.etcd.empty() && options.dir.empty()) {
+      findings_.fail(table.line(), R"(coordination has no store; add etcd = ["http://HOST:2379"], )"
+                                   R"(or dir = "PATH" for the processes of one host)");
+    }
+    for (const char* key : {"tls", "auth"}) {
+      if (table.find(key) != nullptr && !options.dir.empty()) {
+        table.fail(key, "is for etcd, and this store is a directory; remove it");
+      }
+    }
+    read_server_tls(table, options.tls);
+    if (const auto auth = table.table("auth")) {
+      options.credentials = read_credentials(*auth, Purpose::client);
+    }
   }
 
   static void read_routing(const TomlTable& table, Options& cache) {
@@ -177,7 +263,8 @@ class SettingsReader {
   }
 
   void read_cluster(const TomlTable& table, ClusterOptions& cluster) {
-    table.allow({cluster_keys}, {misplaced_process_key, misplaced_pool_key});
+    table.allow({cluster_keys},
+                {misplaced_process_key, misplaced_pool_key, misplaced_coordination_key});
     read_name(table, "name", cluster.name);
     read_name(table, "zone", cluster.zone);
     table.integer("priority", cluster.priority, INT32_MIN, INT32_MAX);
@@ -187,7 +274,7 @@ class SettingsReader {
     table.duration("dns_grace", cluster.dns_grace);
     read_placement(table, cluster.placement);
     read_servers(table, cluster);
-    read_server_tls(table, cluster);
+    read_server_tls(table, cluster.tls);
     if (const auto auth = table.table("auth")) {
       cluster.credentials = read_credentials(*auth, Purpose::client);
     }
@@ -260,9 +347,9 @@ class SettingsReader {
     return distinct_servers(listed, findings_);
   }
 
-  void read_server_tls(const TomlTable& table, ClusterOptions& cluster) {
+  void read_server_tls(const TomlTable& table, std::optional<TlsOptions>& setting) {
     if (const TomlValue* tls = table.find("tls"); tls && tls->type == TomlValue::Type::boolean) {
-      cluster.tls = tls->number != 0 ? std::optional(TlsOptions{}) : std::nullopt;
+      setting = tls->number != 0 ? std::optional(TlsOptions{}) : std::nullopt;
       return;
     }
     const auto tls = table.table("tls");
@@ -270,7 +357,8 @@ class SettingsReader {
       return;
     }
     tls->allow({keys("ca_file", "cert_file", "key_file", "server_name", "verify")},
-               {misplaced_cluster_key, misplaced_process_key, misplaced_pool_key});
+               {misplaced_cluster_key, misplaced_process_key, misplaced_pool_key,
+                misplaced_coordination_key});
     TlsOptions options{read_pem_path(*tls, "ca_file", Purpose::client),
                        read_pem_path(*tls, "cert_file", Purpose::client),
                        read_pem_path(*tls, "key_file", Purpose::client)};
@@ -283,7 +371,7 @@ class SettingsReader {
           tls->line("verify"),
           "with verify = false, any host can pose as a server; remove it and set ca_file");
     }
-    cluster.tls = std::move(options);
+    setting = std::move(options);
   }
 
   Credentials read_credentials(const TomlTable& auth, Purpose needed_for) {
@@ -292,7 +380,8 @@ class SettingsReader {
         {{keys("password"), "would put a secret in this file; use password_file or password_env"},
          misplaced_cluster_key,
          misplaced_process_key,
-         misplaced_pool_key});
+         misplaced_pool_key,
+         misplaced_coordination_key});
     Credentials credentials;
     require(auth, "user");
     if (auth.text("user", credentials.user) &&

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 
-#include "config/rules.h"
 #include "config/values.h"
 #include "placement/text.h"
 
@@ -82,6 +81,26 @@ bool TomlTable::text(std::string_view key, std::string& setting) const {
   return true;
 }
 
+bool TomlTable::texts(std::string_view key, std::vector<std::string>& setting,
+                      const char* expected) const {
+  const TomlValue* list = typed(key, TomlValue::Type::array, expected);
+  if (list == nullptr) {
+    return false;
+  }
+  std::vector<std::string> found;
+  for (const TomlValue& item : list->items) {
+    if (item.type == TomlValue::Type::string) {
+      found.emplace_back(trim(item.text));
+    }
+  }
+  if (found.empty() || found.size() != list->items.size()) {
+    fail(key, fmt::format("must be {}", expected));
+    return false;
+  }
+  setting = std::move(found);
+  return true;
+}
+
 bool TomlTable::boolean(std::string_view key, bool& setting) const {
   const TomlValue* value = typed(key, TomlValue::Type::boolean, "true or false, without quotes");
   setting = value != nullptr ? value->number != 0 : setting;
@@ -89,7 +108,7 @@ bool TomlTable::boolean(std::string_view key, bool& setting) const {
 }
 
 bool TomlTable::duration(std::string_view key, std::chrono::milliseconds& setting,
-                         std::chrono::milliseconds least) const {
+                         std::chrono::milliseconds least, std::chrono::milliseconds most) const {
   const TomlValue* value = find(key);
   const bool bare_zero = value && value->type == TomlValue::Type::integer && value->number == 0;
   if (!bare_zero &&
@@ -100,9 +119,8 @@ bool TomlTable::duration(std::string_view key, std::chrono::milliseconds& settin
   if (!accept(key, parsed)) {
     return false;
   }
-  if (*parsed < least || *parsed > longest_duration) {
-    fail(key, fmt::format("must be from {} to {}", format_duration(least),
-                          format_duration(longest_duration)));
+  if (*parsed < least || *parsed > most) {
+    fail(key, fmt::format("must be from {} to {}", format_duration(least), format_duration(most)));
     return false;
   }
   setting = *parsed;

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "config/findings.h"
+#include "config/rules.h"
 
 namespace gyre::config {
 
@@ -58,9 +59,12 @@ class TomlTable {
   // Each of these returns whether the key is present and valid.
 
   bool text(std::string_view key, std::string& setting) const;
+  /// A list of at least one text. `expected` describes it, to follow "must be".
+  bool texts(std::string_view key, std::vector<std::string>& setting, const char* expected) const;
   bool boolean(std::string_view key, bool& setting) const;
   bool duration(std::string_view key, std::chrono::milliseconds& setting,
-                std::chrono::milliseconds least = {}) const;
+                std::chrono::milliseconds least = {},
+                std::chrono::milliseconds most = longest_duration) const;
   bool size(std::string_view key, std::size_t& setting, std::uint64_t least,
             std::uint64_t most) const;
 

@@ -141,7 +141,7 @@ TEST_F(Toml, NamesTheLineTheCauseAndTheFix) {
            {"deadline = \"1ms\"\n" + c, 1, "shorter than timeout"},
            {"threads = 65\n" + c, 1, "from 1 to 64"},
            {"max_value_bytes = -1\n" + c, 1, "from 1KiB to 1GiB"},
-           {"read = \"fast\"\n" + c, 1, R"("hedged" or "parallel")"},
+           {"read = \"fast\"\n" + c, 1, R"("hedged" or "parallel" or "quorum")"},
            {"listen = \"11311\"\n" + c, 1, "listen: "},
            {"listen = \u201ca:1\u201d\n" + c, 1, "straight quotes"},
            {"zone = \"z\xfc\"\n" + c, 1, "save the file as UTF-8"},

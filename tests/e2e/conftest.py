@@ -7,7 +7,7 @@ import pytest
 
 pytest.register_assert_rewrite("support")
 
-from support import Memcached, Proxy, Relay, require  # noqa: E402
+from support import Etcd, Gate, Memcached, Proxy, Relay, Site, require  # noqa: E402
 
 
 @pytest.fixture
@@ -36,7 +36,39 @@ def relay(memcached):
 
 
 @pytest.fixture
-def serve(tmp_path, relay):
+def gates(memcached):
+    """`gates(count)` starts several servers, each behind a `Gate`."""
+    with contextlib.ExitStack() as started:
+        yield lambda count: [started.enter_context(contextlib.closing(Gate(memcached())))
+                             for _ in range(count)]
+
+
+@pytest.fixture
+def etcd(tmp_path_factory):
+    """`etcd(members=1, ...)` starts an etcd cluster."""
+    with contextlib.ExitStack() as started:
+        def start(*arguments, **options):
+            cluster = Etcd(tmp_path_factory.mktemp("etcd"), *arguments, **options)
+            started.callback(cluster.wipe)
+            cluster.start()
+            return cluster
+
+        yield start
+
+
+@pytest.fixture
+def site(serve, etcd, tmp_path):
+    """`site(kind, ...)` makes a `Site` on "etcd", a "directory", a "quorum" or "nothing"."""
+    def make(kind, members=1, **settings):
+        store = etcd(members) if kind == "etcd" else None
+        return Site(serve, store or (tmp_path / "store" if kind == "directory" else kind),
+                    **settings)
+
+    return make
+
+
+@pytest.fixture
+def serve(tmp_path, relay, gates, etcd):
     """`serve(config, *arguments, settle=True, ...)` starts a `Proxy` and waits until it is ready.
 
     The log of each is shown if the test fails.

@@ -7,7 +7,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
-from support import cluster_toml, require, wait_for
+from support import Keys, cluster_toml, require, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -95,3 +95,20 @@ def test_it_asks_for_the_token(browser, memcached, serve):
     wait_for(lambda: texts(browser, "#health") == ["locked"])
     browser.find_element(By.ID, "token").send_keys(token + "\n")
     wait_for(lambda: texts(browser, ".state") == ["up"])
+
+
+def test_it_shows_the_promise_the_processes_and_their_debts(browser, site, gates):
+    site, servers = site("etcd"), gates(3)
+    debtor, other = site.start_many(2, servers)
+    browser.get(f"http://{other.admin}/")
+    wait_for(lambda: len(texts(browser, ".process")) == 2, "both processes")
+    assert texts(browser, ".promise") == ["site"]
+
+    servers[0].cut(debtor)
+    Keys(debtor, 10)
+    wait_for(lambda: texts(browser, ".owes") == [f"owes {servers[0]}"], "the debt")
+    assert len(texts(browser, ".owed")) == 1
+
+    site.store.kill()
+    wait_for(lambda: texts(browser, "#health") == ["store out of reach"])
+    assert texts(browser, ".promise") == ["process"] and texts(browser, ".store.bad")

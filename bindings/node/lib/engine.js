@@ -32,7 +32,7 @@ class Engine {
     const options = {
       zone: check.text('zone', given.zone ?? ''),
       timeout: check.integer('timeout', given.timeout ?? 250, 1),
-      hedged: check.choice('read', read, ['parallel', 'hedged']) === 'hedged',
+      read: check.choice('read', read, ['parallel', 'hedged', 'quorum']),
       nextOnMiss: check.choice('onMiss', onMiss, ['stop', 'next']) === 'next',
       ejectAfter:
         ejectAfter === 'never' ? undefined : check.integer('ejectAfter', ejectAfter, 0, year),

@@ -117,7 +117,7 @@ napi_value from_status(const Js& js, const Status& status) {
 
 napi_value from_event(const Js& js, const Event& event) {
   constexpr std::array kinds{"connected", "disconnected", "ejected", "returned",
-                             "resized",   "left",         "warning"};
+                             "resized",   "left",         "warning", "coordination"};
   return js.object({{"kind", js.text(kinds.at(static_cast<std::size_t>(event.kind)))},
                     {"cluster", js.text(event.cluster)},
                     {"address", js.text(event.address)},
@@ -128,10 +128,13 @@ Options to_options(const Js& js, napi_value given) {
   const auto span = [&](const char* name) {
     return milliseconds(js.to_integer(js.field(given, name)));
   };
+  const std::string read = js.to_bytes(js.field(given, "read"));
   const bool ejects = !js.is_undefined(js.field(given, "ejectAfter"));
   return {.zone = js.to_bytes(js.field(given, "zone")),
           .timeout = span("timeout"),
-          .read = js.to_bool(js.field(given, "hedged")) ? ReadMode::hedged : ReadMode::parallel,
+          .read = read == "quorum"   ? ReadMode::quorum
+                  : read == "hedged" ? ReadMode::hedged
+                                     : ReadMode::parallel,
           .on_miss = js.to_bool(js.field(given, "nextOnMiss")) ? OnMiss::next : OnMiss::stop,
           .eject_after = ejects ? std::optional(span("ejectAfter")) : std::nullopt,
           .handover = span("handover"),

@@ -6,13 +6,19 @@
  * @typedef {{address: string, name: string, state: string, current: number, target: number,
  *   ramp_ms: number, share: number, handing_over: boolean, journal_keys: number,
  *   needs_flush: boolean, error: string, caveat: string, same_as: string,
- *   clock_offset_s: number}} Server
+ *   clock_offset_s: number, owed: boolean}} Server
  * @typedef {{name: string, pool: string, priority: number, zone: string, scheme: string,
  *   replicas: number, servers: Server[]}} Cluster
+ * @typedef {{id: string, host: string, pid: number, version: string, layout: number,
+ *   alive: boolean, file_in_use: boolean, owes: string[]}} Process
+ * @typedef {{store: string, name: string, id: string, in_touch: boolean, refusing: boolean,
+ *   error: string, layout: number, changing: boolean, file_in_use: boolean, processes: Process[],
+ *   store_calls: number, store_failures: number}} Coordination
  * @typedef {{key: string, rate: number}} HotKey
  * @typedef {{name: string, listen: string, fingerprint: string, clients: number,
  *   rates: Record<string, number>, counters: Record<string, number>,
- *   hot_by_count: HotKey[], hot_by_bytes: HotKey[]}} Pool
+ *   hot_by_count: HotKey[], hot_by_bytes: HotKey[], promise: string, promise_reason: string,
+ *   coordination: Coordination | null}} Pool
  * @typedef {{version: string, uptime_seconds: number, healthy: boolean, stopping: boolean,
  *   reload: {error: string, restart_needed: string[]}, pools: Pool[], clusters: Cluster[]}} Report
  * @typedef {{name: string, owners: string[], former_owners: string[]}} Place
@@ -21,6 +27,7 @@
 
 const COLOURS = ['#3b7dd8', '#21a6a0', '#9168d9', '#8fae2c', '#d868b0', '#56b7e8', '#a58a68']
 const MAX_ROWS = 64
+const MAX_PROCESSES = 12
 const TREND_POINTS = 60
 
 /** @type {Map<string, number[]>} */
@@ -153,6 +160,7 @@ function serverRow(server, index) {
     server.error && html('p', 'note bad', server.error),
     server.journal_keys > 0 &&
       html('p', 'note quiet', `${compact(server.journal_keys)} missed writes to make up for`),
+    server.owed && html('p', 'note warn owed', 'owed writes, so not believed alone'),
     server.same_as && html('p', 'note quiet', `the same memcached as ${server.same_as}`),
     server.clock_offset_s !== 0 &&
       html(
@@ -223,6 +231,76 @@ function clusterCard(cluster) {
   )
 }
 
+/** @type {(process: Process, shared: Coordination) => Element} */
+const processRow = (process, shared) =>
+  html(
+    'div',
+    'process',
+    html(
+      'div',
+      'row',
+      html(
+        'code',
+        '',
+        `${process.host} pid ${process.pid}`,
+        process.id === shared.id && html('span', 'quiet', ' this process'),
+      ),
+      !process.alive && html('span', 'bad', 'ended'),
+      html('span', 'quiet version', process.version),
+      html('span', process.layout === shared.layout ? '' : 'warn', `layout ${process.layout}`),
+    ),
+    !process.file_in_use && html('p', 'note warn', 'its file is not in use; it follows the store'),
+    process.owes.length > 0 && html('p', 'note warn owes', `owes ${process.owes.join(', ')}`),
+  )
+
+/** @param {Coordination} shared */
+function storeNotes(shared) {
+  const calm = (/** @type {Process} */ process) =>
+    Number(process.alive && process.file_in_use && !process.owes.length)
+  const processes = [...shared.processes].sort(
+    (a, b) => calm(a) - calm(b) || a.host.localeCompare(b.host) || a.pid - b.pid,
+  )
+  const more = processes.length - MAX_PROCESSES
+  const facts = [
+    `name ${shared.name}`,
+    shared.layout > 0 && `layout ${shared.layout}${shared.changing ? ', changing' : ''}`,
+    shared.layout > 0 && `this file is ${shared.file_in_use ? 'in use' : 'not in use'}`,
+    `${compact(shared.store_calls)} calls, ${compact(shared.store_failures)} failed`,
+  ]
+  return [
+    html(
+      'p',
+      'store quiet',
+      html('code', '', shared.store),
+      ` · ${facts.filter(Boolean).join(' · ')}`,
+    ),
+    shared.error && html('p', 'store bad', shared.error),
+    html(
+      'div',
+      shared.in_touch ? '' : 'outdated',
+      ...processes.slice(0, MAX_PROCESSES).map((process) => processRow(process, shared)),
+    ),
+    more > 0 && html('p', 'quiet', `and ${more} more; gyre status lists all`),
+  ]
+}
+
+/** @param {Pool} pool */
+function promiseCard({ promise, promise_reason: reason, coordination: shared }) {
+  const lost = shared && !shared.in_touch && (shared.refusing ? 'bad' : 'warn')
+  return html(
+    'section',
+    'card',
+    html(
+      'div',
+      'heading',
+      html('h2', '', 'Promise'),
+      html('span', `pill promise ${lost || (promise === 'process' ? 'quiet' : 'good')}`, promise),
+      html('span', lost || 'quiet', reason),
+    ),
+    ...(shared ? storeNotes(shared) : []),
+  )
+}
+
 /** @type {(pool: Pool, label: string, value: number, text: string, classes?: string) => Element} */
 function tile(pool, label, value, text, classes = '') {
   const id = `${label} ${pool.name}`
@@ -285,6 +363,7 @@ function poolSection(pool, report) {
       tile(pool, 'errors/s', errors, compact(errors), errors ? 'bad' : ''),
       tile(pool, 'clients', pool.clients, compact(pool.clients)),
     ),
+    promiseCard(pool),
     html(
       'div',
       'columns',
@@ -313,13 +392,16 @@ function showReport(report) {
   const ailing = report.clusters
     .flatMap((cluster) => cluster.servers)
     .filter((server) => server.state !== 'up').length
-  const [text, classes] = report.stopping
-    ? ['shutting down', 'bad']
-    : !report.healthy
-      ? ['no server is up', 'bad']
-      : ailing
-        ? [`${ailing} ${ailing === 1 ? 'server' : 'servers'} not up`, 'warn']
-        : ['healthy', 'good']
+  const stores = report.pools.flatMap((pool) => pool.coordination ?? [])
+  /** @type {[boolean, string, string][]} */
+  const troubles = [
+    [report.stopping, 'shutting down', 'bad'],
+    [stores.some((store) => store.refusing), 'refusing without the store', 'bad'],
+    [!report.healthy, 'no server is up', 'bad'],
+    [stores.some((store) => !store.in_touch), 'store out of reach', 'warn'],
+    [ailing > 0, `${ailing} ${ailing === 1 ? 'server' : 'servers'} not up`, 'warn'],
+  ]
+  const [, text, classes] = troubles.find(([applies]) => applies) ?? [true, 'healthy', 'good']
   const { error, restart_needed: settings } = report.reload
   showHealth(
     text,

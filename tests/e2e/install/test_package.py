@@ -16,6 +16,7 @@ def root(tmp_path_factory):
     [package] = directory.glob("*.deb")
     assert "libev4" in run("dpkg-deb", "--field", package, "Depends")
     run("dpkg-deb", "--extract", package, directory / "root")
+    run("dpkg-deb", "--control", package, directory / "control")
     return directory / "root"
 
 
@@ -24,7 +25,7 @@ def libraries(root):
 
 
 def test_the_command_runs_its_demo(root):
-    assert len(re.findall("0 stale, 0 errors", run(root / "usr/bin/gyre", "demo"))) == 5
+    assert len(re.findall("0 stale, 0 errors", run(root / "usr/bin/gyre", "demo"))) == 6
 
 
 def test_what_comes_with_the_command_is_there_and_true(root):
@@ -34,11 +35,28 @@ def test_what_comes_with_the_command_is_there_and_true(root):
     assert "gyre serve -c /etc/gyre/gyre.toml" in next(root.rglob("gyre.service")).read_text()
     manual = gzip.decompress((share / "man/man1/gyre.1.gz").read_bytes()).decode()
     assert "gyre capacity" in manual and "ramp" in manual
-    completed = run("bash", "-c", """
-        source "$0"; COMP_WORDS=(gyre capacity --ra); COMP_CWORD=2
-        $(complete -p gyre | awk '{print $(NF-1)}') gyre --ra capacity; echo "${COMPREPLY[@]}"
-    """, share / "bash-completion/completions/gyre", env={"PATH": f"{gyre.parent}:/usr/bin:/bin"})
-    assert completed == "--ramp\n"
+    assert ".SS coordination reset" in manual and "force" in manual
+    for typed, completed in (("capacity --ra", "--ramp"), ("coordination r", "reset"),
+                             ("coordination reset --f", "--force")):
+        assert run("bash", "-c", """
+            source "$0"; COMP_WORDS=(gyre "$@"); COMP_CWORD=$#
+            $(complete -p gyre | awk '{print $(NF-1)}'); echo "${COMPREPLY[@]}"
+        """, share / "bash-completion/completions/gyre", *typed.split(),
+                   env={"PATH": f"{gyre.parent}:/usr/bin:/bin"}) == completed + "\n"
+
+
+def test_the_service_has_a_coordination_directory_that_only_a_purge_removes(root, tmp_path):
+    settings = run(root / "usr/bin/gyre", "check", "-c", root / "etc/gyre/gyre.toml")
+    assert re.search(r'coordination.dir +"/var/lib/gyre"', settings)
+    assert "\nStateDirectory=gyre\n" in next(root.rglob("gyre.service")).read_text()
+
+    # As systemd lays it out.
+    (state := tmp_path / "var/lib/private/gyre").mkdir(parents=True)
+    (state / "anything").touch()
+    (link := tmp_path / "var/lib/gyre").symlink_to("private/gyre")
+    for action in ("upgrade", "remove", "purge"):
+        run(root.parent / "control/postrm", action, env={"DPKG_ROOT": str(tmp_path)})
+        assert state.exists() == link.is_symlink() == (action != "purge")
 
 
 def test_only_the_public_interface_is_exported(root):

@@ -9,7 +9,7 @@ import subprocess
 from pathlib import Path
 
 from .client import Connection
-from .system import ROOT, endpoint, wait_for
+from .system import ROOT, endpoint, is_stopped, wait_for
 
 _SANITIZER_REPORT = re.compile(r"(Address|Leak|Thread|UndefinedBehavior)Sanitizer|runtime error:")
 
@@ -114,6 +114,16 @@ class Proxy:
         """The first pool's status: counters, clients, buffers, fingerprint and hot keys."""
         return self.status()["pools"][0]
 
+    def coordination(self):
+        """What the first pool knows of its store, and of the other processes."""
+        return self.pool()["coordination"]
+
+    def metrics(self):
+        """Each sample's value, by its name and labels as they are written."""
+        lines = self.http("/metrics").body.splitlines()
+        return {name: float(value) for name, _, value in
+                (line.rpartition(" ") for line in lines if not line.startswith("#"))}
+
     def servers(self):
         """Each server's status, by address."""
         return {server["address"]: server
@@ -163,12 +173,27 @@ class Proxy:
         status = Path(f"/proc/{self.pid}/status").read_text()
         return int(re.search(rf"{'VmHWM' if peak else 'VmRSS'}:\s*(\d+)", status)[1]) * 1024
 
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+        wait_for(lambda: is_stopped(self.pid), "gyre to pause", interval=0.001)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    def kill(self):
+        """Ends it as a crash would, and fails the test if it had ended already or was unsound."""
+        self._checked = True
+        self.process.kill()
+        assert self.process.wait() == -signal.SIGKILL, self.log
+        assert not _SANITIZER_REPORT.search(self.log), self.log
+
     def stop(self):
         """Sends SIGTERM, and fails the test on a sanitizer report or an unclean exit."""
         if self._checked:
             return
         self._checked = True
         self.process.send_signal(signal.SIGTERM)
+        self.thaw()
         try:
             self.process.wait(30)
         except subprocess.TimeoutExpired:

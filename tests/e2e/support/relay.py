@@ -27,12 +27,17 @@ class _Link:
         self.passing = threading.Event()
         self.passing.set()
 
+    def drop(self):
+        self.dropped = True
+        self.passing.set()
+        _shut(self.client)
+        _shut(self.server)
+
 
 class Relay:
     def __init__(self, target):
         """`target` is a server or its address."""
         self.target = str(target)
-        self.address = free_address()
         self.connections = 0
         self._sent = bytearray()
         self._recording = False
@@ -41,7 +46,7 @@ class Relay:
         self._lock = threading.Lock()
         self._flowing = threading.Event()
         self._flowing.set()
-        self._listener = socket.create_server(endpoint(self.address))
+        self.address, self._listener = self._listen()
         # A small window, so that a throttle or a partition soon pushes back on the sender.
         self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
         self._acceptor = threading.Thread(target=self._accept, daemon=True)
@@ -87,10 +92,7 @@ class Relay:
     def drop(self):
         """Closes the present connections, and loses what they held."""
         for link in self._present():
-            link.dropped = True
-            link.passing.set()
-            _shut(link.client)
-            _shut(link.server)
+            link.drop()
 
     def record(self):
         """Returns a bytearray that grows with what is forwarded to the server from now on."""
@@ -104,6 +106,14 @@ class Relay:
         self.drop()
         self.heal()
 
+    def _listen(self):
+        address = free_address()
+        return address, socket.create_server(endpoint(address))
+
+    def _admit(self, link):
+        """Runs under the lock, before anything of a new connection is forwarded."""
+        link.client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
     def _present(self):
         with self._lock:
             return list(self._links)
@@ -114,9 +124,9 @@ class Relay:
                 client, _ = self._listener.accept()
             except OSError:
                 return
-            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             link = _Link(client)
             with self._lock:
+                self._admit(link)
                 self._links.add(link)
                 self.connections += 1
             threading.Thread(target=self._serve, args=(link,), daemon=True).start()

@@ -168,7 +168,7 @@ test('bad input throws or rejects', async (t) => {
   assert.throws(() => cluster.setServerCapacity('a:1', '5'), TypeError)
   assert.throws(() => cluster.setServerCapacity('a:1', 5, NaN), RangeError)
   assert.throws(() => new zcache.CacheCluster({ scheme: 'unknown' }), /scheme/)
-  assert.throws(() => new zcache.CacheManager({ read: 'all' }), /parallel or hedged/)
+  assert.throws(() => new zcache.CacheManager({ read: 'all' }), /parallel or hedged or quorum/)
   assert.throws(() => cache.addCluster('main', cluster, 2), /name of its own/)
   assert.throws(() => cache.addCluster('other', {}, 2), /must be a CacheCluster/)
   await assert.rejects(cache.get(5), TypeError)
