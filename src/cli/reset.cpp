@@ -22,7 +22,10 @@ int run_reset(const ResetArguments& arguments) {
                      (*pool)->name, arguments.config)});
   }
   if (const auto done = store::reset(*options, arguments.force, std::chrono::seconds(10)); !done) {
-    return print_error(done.error());
+    const bool in_use = done.error().message.find(" alive under ") != std::string::npos;
+    return print_error(
+        {done.error().code,
+         done.error().message + (in_use ? "; stop them first, or add --force" : "")});
   }
   return print_result(
       printable(fmt::format("removed {} from {}", options->name, store::describe(*options))) +

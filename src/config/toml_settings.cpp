@@ -124,7 +124,11 @@ class SettingsReader {
     };
     if (auto& coordination = pool.cache.coordination) {
       coordination->name = coordination->name.empty() ? pool.name : coordination->name;
-      findings_.accept(store::check(*coordination), line_of("coordination"), "coordination");
+      CoordinationOptions checked = *coordination;
+      if (checked.tls && purpose_ < Purpose::client) {
+        checked.tls.emplace();  // The check would read its files.
+      }
+      findings_.accept(store::check(checked), line_of("coordination"), "coordination");
     }
     if (pool.cache.read != ReadMode::quorum) {
       return;

@@ -50,6 +50,16 @@ TEST_F(CoordinationKeys, ADirectoryStartsFromTheFileAndIsNotMade) {
   EXPECT_FALSE(std::filesystem::exists(path("state")));
 }
 
+TEST_F(CoordinationKeys, PlacementNeedsNoneOfEtcdsSecrets) {
+  settings_of(R"(
+    [coordination]
+    etcd = ["https://e:1"]
+    tls = { cert_file = "gone", key_file = "gone" }
+    auth = { user = "u", password_file = "gone" }
+  )" + servers_,
+              "gyre.toml", {.purpose = Purpose::placement});
+}
+
 TEST_F(CoordinationKeys, APoolGivesItsNameAndChangesWhatItLists) {
   setenv("GYRE_TEST_SECRET", "0123456789", 1);
   const Settings settings = settings_of(

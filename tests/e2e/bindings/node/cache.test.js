@@ -36,6 +36,14 @@ function prelude(server) {
 const stateOf = async (cache, server) =>
   (await cache.status())[0].servers.find((one) => one.address === server.address).state
 
+test('a quorum read does not believe what only one owner has', async (t) => {
+  const servers = await fleet(t, 3)
+  const cache = managerOf(t, servers, { read: 'quorum' })
+  await managerOf(t, servers.slice(0, 1)).set('lone', 'x')
+  await cache.set('shared', 'y')
+  assert.deepEqual(await cache.mget(['lone', 'shared']), [undefined, 'y'])
+})
+
 test('strings, Buffers and misses come back as they were', async (t) => {
   const cache = managerOf(t, await fleet(t, 1))
   const bytes = Buffer.from('bytes')
