@@ -73,7 +73,7 @@ class Proxy:
             return re.search(r" ready$", self.log, re.M)
 
         wait_for(ready, "gyre serve to start")
-        self.addresses = re.findall(r" listening on (\S+)", self.log)
+        self.addresses = re.findall(r" listening on (\S+)$", self.log, re.M)
         self.address = self.addresses[0]
         admin = re.search(r" admin on http://(\S+)/", self.log)
         self.admin = admin and admin[1]
