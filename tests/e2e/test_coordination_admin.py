@@ -52,7 +52,7 @@ def test_status_and_metrics_show_the_processes_their_debts_and_the_store(site, g
         assert metrics["gyre_server_owed_by_this_process" + of_server] == (proxy is debtor)
         assert metrics[f'gyre_coordination_processes{{pool="default",version="{version}"}}'] == 2
     assert promises(other) == ["site"]
-    assert re.search(r" info .*etcd", other.log), other.log
+    assert " info in touch with the coordination store" in other.log
 
     site.store.kill()
     wait_for(lambda: promises(other) == ["process"])
@@ -63,7 +63,7 @@ def test_status_and_metrics_show_the_processes_their_debts_and_the_store(site, g
     assert metrics['gyre_coordination_in_touch{pool="default"}'] == 0
     assert 0 < metrics['gyre_coordination_store_failures_total{pool="default"}'] < metrics[
         'gyre_coordination_store_calls_total{pool="default"}']
-    wait_for(lambda: re.search(r" warning .*etcd", other.log), "a warning in the log")
+    wait_for(lambda: re.search(r" warning .*coordination store", other.log), "a warning in the log")
 
 
 def test_a_change_of_coordination_needs_a_restart(site, fleet):

@@ -49,7 +49,7 @@ def test_it_starts_without_the_store_and_records_its_debts_when_it_can(site, gat
     assert writer.pool()["promise"] == "process" and writer.coordination()["error"]
 
     refused = writer.command("capacity", "primary", servers[1], 50, status=1)
-    assert "store" in refused.stderr and writer.server(servers[1])["target"] == 100
+    assert site.store.urls[0] in refused.stderr and writer.server(servers[1])["target"] == 100
 
     site.store.start()
     site.settle(writer)

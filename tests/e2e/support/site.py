@@ -17,7 +17,7 @@ class Site:
         self.store = store
         self.coordinated = isinstance(store, (Etcd, Path))
         self._serve = serve
-        self._top = top + ('\nread = "quorum"\n' if store == "quorum" else "\n")
+        self._top = f'shutdown_grace = "300ms"\n{top}\n' + 'read = "quorum"\n' * (store == "quorum")
         self._coordination = coordination
         if self.coordinated:
             self._coordination |= (
