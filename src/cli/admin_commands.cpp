@@ -49,17 +49,31 @@ ServerStatus status_of(const admin::Snapshot& snapshot, const std::string& clust
   return {};
 }
 
+/// A shared ramp stands still while this is so.
+bool has_lost_store(const admin::Snapshot& snapshot, const std::string& cluster_name) {
+  for (const admin::PoolSnapshot& pool : snapshot.pools) {
+    for (const ClusterStatus& cluster : pool.cache.clusters) {
+      if (cluster.name == cluster_name) {
+        return pool.cache.coordination && !pool.cache.coordination->in_touch;
+      }
+    }
+  }
+  return false;
+}
+
 /// Redraws one line on a terminal. Elsewhere it writes a line for each tenth of the way.
 class RampProgress {
  public:
   RampProgress(std::uint32_t from, std::uint32_t to) : from_(from), to_(to) {}
 
-  void show(const ServerStatus& server) {
+  void show(const ServerStatus& server, bool store_is_lost) {
     const double done = from_ == to_ ? 1 : (server.current - from_) / (to_ - from_);
-    const bool waiting = server.current < server.target && server.state != ServerState::up;
+    const bool down = server.current < server.target && server.state != ServerState::up;
+    const bool waiting = down || (store_is_lost && done < 1);
     const auto left = std::chrono::ceil<std::chrono::seconds>(
         server.ramp * static_cast<std::int64_t>(std::abs(to_ - server.current)));
-    const std::string note = waiting    ? ", waiting for the server to come up"
+    const std::string note = down       ? ", waiting for the server to come up"
+                             : waiting  ? ", waiting for the coordination store"
                              : done < 1 ? ", " + config::format_duration(left) + " left"
                                         : "";
     const int step = waiting ? -1 : static_cast<int>(done * 10);
@@ -99,7 +113,7 @@ Result<void> follow_ramp(const admin::Client& client, const CapacityArguments& a
                                "will not finish; gyre status shows the new one",
                                server.target)};
     }
-    progress.show(server);
+    progress.show(server, has_lost_store(*snapshot, arguments.cluster));
     if (server.current == server.target) {
       return {};
     }

@@ -14,8 +14,7 @@ namespace {
 void warn_of_coordination(const CoordinationStatus& status) {
   if (!status.in_touch) {
     print_warning(fmt::format(
-        "not in touch with {}{}; {}", status.store,
-        status.error.empty() ? "" : " (" + status.error + ")",
+        "not in touch with {}; {}", status.error.empty() ? status.store : status.error,
         status.refusing
             ? "reads miss and writes fail"
             : "this command went by the file alone, and may have met or left an old value"));
@@ -35,6 +34,9 @@ int with_cache(const KeyArguments& arguments,
   }
   Options options = (*pool)->cache;
   options.threads = 1;
+  if (options.coordination) {
+    options.coordination->follow_only = true;
+  }
   auto cache = Cache::create(options);
   if (!cache) {
     return print_error(cache.error());

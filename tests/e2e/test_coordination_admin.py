@@ -33,8 +33,8 @@ def test_status_and_metrics_show_the_processes_their_debts_and_the_store(site, g
                  == {debtor.pid: [str(servers[0])], other.pid: []}, "the list of processes")
 
     report = json.loads(other.command("status", "--json").stdout)
-    shared, host, version = report["pools"][0]["coordination"], socket.gethostname(), report[
-        "version"]
+    shared = report["pools"][0]["coordination"]
+    host, version = socket.gethostname(), report["version"]
     assert (shared["store"], shared["name"]) == (f"etcd {site.store.urls[0]}", "default")
     assert {(each["host"], each["version"], each["alive"]) for each in shared["processes"]} == {
         (host, version, True)}
@@ -64,6 +64,19 @@ def test_status_and_metrics_show_the_processes_their_debts_and_the_store(site, g
     assert 0 < metrics['gyre_coordination_store_failures_total{pool="default"}'] < metrics[
         'gyre_coordination_store_calls_total{pool="default"}']
     wait_for(lambda: re.search(r" warning .*coordination store", other.log), "a warning in the log")
+
+
+def test_text_from_the_store_is_escaped(site, fleet):
+    site, servers = site("directory"), fleet(1)
+    proxy, other = site.start_many(2, servers)
+    record = site.store / "default/records" / other.coordination()["id"]
+    other.freeze()
+    odd = 'a\x1b[2J"}\ngyre_forged 1'
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"host": odd, "version": odd}))
+    wait_for(lambda: any("forged" in each["host"] for each in proxy.coordination()["processes"]))
+    for text in (proxy.command("status").stdout, proxy.command("status", "--json").stdout,
+                 proxy.http("/metrics").body):
+        assert "forged" in text and "\x1b" not in text and "\ngyre_forged" not in text
 
 
 def test_a_change_of_coordination_needs_a_restart(site, fleet):

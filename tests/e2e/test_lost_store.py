@@ -1,8 +1,10 @@
 """The store's failure is not the cache's, and nor is one host's."""
 
+import subprocess
+
 import pytest
 
-from support import Keys, Traffic, run_gyre, wait_for
+from support import Keys, Traffic, gyre_binary, run_gyre, wait_for
 
 
 def wait_for_promise(promise, *proxies):
@@ -56,6 +58,29 @@ def test_it_starts_without_the_store_and_records_its_debts_when_it_can(site, gat
     reader = site.start(servers)
     wait_for(lambda: reader.server(servers[0])["owed"], "the debt to be recorded")
     keys.check(reader)
+
+
+def test_a_changed_file_and_a_ramp_wait_for_the_store(site, fleet):
+    site, servers = site("etcd"), fleet(3)
+    proxy = site.start(servers[:1], replicas=1)
+    keys = Keys(proxy)
+    command = [gyre_binary(), "capacity", "--admin", proxy.admin, "primary", str(servers[1]), "100",
+               "--ramp", "1m", "--wait"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as waiting:
+        try:
+            assert any(" left" in line for line in waiting.stderr)
+            site.store.freeze()
+            wait_for_promise("process", proxy)
+            assert "waiting for the coordination store" in waiting.stderr.readline()
+        finally:
+            waiting.kill()
+
+    proxy.reload(site.config(servers, replicas=1))
+    assert str(servers[2]) not in proxy.servers()
+    keys.check(proxy, hits=1)
+    site.store.thaw()
+    site.wait_for_servers(servers, proxy)
+    keys.check(proxy)
 
 
 def test_a_command_for_one_key_says_when_it_has_no_store(site, fleet, tmp_path):

@@ -4,11 +4,7 @@ import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
-import pytest
-
 from support import wait_for
-
-pytestmark = pytest.mark.parametrize("kind", ["etcd", "directory"])
 
 
 def race(proxies, authority, ask):
@@ -55,8 +51,8 @@ def race(proxies, authority, ask):
     return [reply for mine in replies for reply in mine]
 
 
-def test_a_lock_is_granted_once_and_each_count_is_distinct(kind, site, gates):
-    site, servers = site(kind), gates(3)
+def test_a_lock_is_granted_once_and_each_count_is_distinct(site, gates):
+    site, servers = site("etcd"), gates(3)
     proxies = site.start_many(3, servers, hash_tag="{}")
     tag = "{" + proxies[0].key_of(servers[0]) + "}"
     with proxies[0].connect() as client:

@@ -77,9 +77,8 @@ def test_the_rules_for_files(kind, site, fleet):
     keys.overwrite(first)
 
     # When every live process has the same old file, that is a roll-back.
-    for proxy in (first, second, novel):
+    for proxy in (first, second, novel, late):
         proxy.stop()
-    late.stop()
     last = site.start(two, replicas=1)
     site.wait_for_servers(two, last)
     assert files_in_use(last) == [True]
@@ -109,6 +108,8 @@ def test_a_command_for_one_key_follows_the_store_and_leaves_no_trace(site, fleet
         assert (found.stdout, found.stderr) == ("Ada\n", "")
         run_gyre("del", "-c", old, key)
         assert client.get(key) is None
+    (draft := tmp_path / "draft.toml").write_text(site.config(servers[:1], replicas=1))
+    assert "followed the store" in run_gyre("get", "-c", draft, key, status=1).stderr
     site.wait_for_servers(servers, proxy)
     wait_for(lambda: len(proxy.coordination()["processes"]) == 1, "the commands' records to go")
 
