@@ -10,8 +10,8 @@
 
 namespace gyre::bench {
 
-Proxy::Proxy(std::span<const testing::Memcached> servers, unsigned replicas, int core)
-    : replicas_(replicas) {
+Proxy::Proxy(std::span<const testing::Memcached> servers, Kind kind, int core)
+    : kind_(std::move(kind)) {
   for (const testing::Memcached& server : servers) {
     addresses_.push_back(server.address());
   }
@@ -20,7 +20,7 @@ Proxy::Proxy(std::span<const testing::Memcached> servers, unsigned replicas, int
     fail("cannot create " + directory);
   }
   directory_ = directory;
-  if (replicas == 0) {
+  if (kind_.replicas == 0) {
     write_twemproxy_file();
     child_ = testing::Child({"nutcracker", "-c", directory_ / "pool.yml", "-o", "/dev/null", "-a",
                              "127.0.0.1", "-s", std::to_string(admin_port_)},
@@ -32,7 +32,7 @@ Proxy::Proxy(std::span<const testing::Memcached> servers, unsigned replicas, int
                             core);
   }
   if (!testing::eventually([&] { return testing::Connection::accepted("127.0.0.1", port_); })) {
-    fail(replicas == 0 ? "nutcracker did not start" : "gyre did not start");
+    fail(kind_.replicas == 0 ? "nutcracker did not start" : "gyre did not start");
   }
 }
 
@@ -55,7 +55,15 @@ void Proxy::write_gyre_file(unsigned capacity, const std::string& ramp) const {
   {
     std::ofstream file(directory_ / "next.toml");
     file << "listen = '127.0.0.1:" << port_ << "'\nadmin = '127.0.0.1:" << admin_port_
-         << "'\n[[cluster]]\nreplicas = " << replicas_ << "\nramp = '" << ramp << "'\nservers = [";
+         << (kind_.quorum ? "'\nread = 'quorum'\n" : "'\n");
+    if (!kind_.etcd.empty()) {
+      file << "[coordination]\netcd = ['" << kind_.etcd << "']\n";
+    }
+    file << "[[cluster]]\nreplicas = " << kind_.replicas << "\nramp = '" << ramp << "'\n";
+    if (kind_.slots > 0) {
+      file << "slots = " << kind_.slots << "\n";
+    }
+    file << "servers = [";
     for (const std::string& address : addresses_) {
       file << "'" << address << " " << std::exchange(capacity, 100) << "', ";
     }

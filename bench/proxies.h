@@ -13,11 +13,21 @@ namespace gyre::bench {
 /// A proxy process before some servers, with all its threads on one core.
 class Proxy {
  public:
-  /// `replicas` of 0 means twemproxy.
-  Proxy(std::span<const testing::Memcached> servers, unsigned replicas, int core);
+  struct Kind {
+    /// 0 means twemproxy.
+    unsigned replicas = 0;
+    /// 0 means the default.
+    unsigned slots = 0;
+    /// If not empty: the URL of the store to coordinate through.
+    std::string etcd{};
+    bool quorum = false;
+  };
+
+  Proxy(std::span<const testing::Memcached> servers, Kind kind, int core);
   ~Proxy();
 
   [[nodiscard]] std::uint16_t port() const { return port_; }
+  [[nodiscard]] pid_t pid() const { return child_.pid(); }
   /// User and system time of all its threads.
   [[nodiscard]] double cpu_seconds() const;
   [[nodiscard]] double peak_resident_mib() const;
@@ -34,7 +44,7 @@ class Proxy {
   void write_twemproxy_file() const;
 
   std::vector<std::string> addresses_;
-  unsigned replicas_;
+  Kind kind_;
   std::uint16_t port_ = testing::free_port();
   std::uint16_t admin_port_ = testing::free_port();
   std::filesystem::path directory_;

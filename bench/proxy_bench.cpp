@@ -10,6 +10,7 @@
 #include "counting.h"
 #include "load.h"
 #include "proxies.h"
+#include "support/etcd.h"
 
 namespace gyre::bench {
 namespace {
@@ -34,9 +35,9 @@ double tcp_packets_sent() {
 }
 
 struct Contestant {
-  Contestant(const char* its_name, std::span<const testing::Memcached> servers, unsigned replicas,
+  Contestant(const char* its_name, std::span<const testing::Memcached> servers, const Proxy::Kind& kind,
              int core, char letter, const Shape& shape)
-      : name(its_name), proxy(servers, replicas, core), data(letter, shape.value_bytes) {
+      : name(its_name), proxy(servers, kind, core), data(letter, shape.value_bytes) {
     fill(proxy.port(), data);
     apply_load(proxy.port(), data, shape, run_seconds / 2, [] {});
   }
@@ -78,9 +79,9 @@ class Contest {
     }
   }
 
-  Contestant& enter(const char* name, unsigned replicas) {
+  Contestant& enter(const char* name, const Proxy::Kind& kind) {
     const auto letter = static_cast<char>('a' + contestants_.size());
-    return contestants_.emplace_back(name, servers_, replicas, cores_.subject, letter, shape_);
+    return contestants_.emplace_back(name, servers_, kind, cores_.subject, letter, shape_);
   }
 
   void run(const std::string& title, int rounds) {
@@ -125,9 +126,9 @@ void report_cost_of_metrics(const Contestant& gyre) {
 
 void race_twemproxy(const Shape& shape, Cores cores, int rounds) {
   Contest contest(shape, cores);
-  contest.enter("twemproxy", 0);
-  const Contestant& gyre = contest.enter("gyre", 1);
-  contest.enter("gyre, 3 replicas", 3);
+  contest.enter("twemproxy", {});
+  const Contestant& gyre = contest.enter("gyre", {1});
+  contest.enter("gyre, 3 replicas", {3});
   contest.run(shape.name, rounds);
   if (shape.depth > 1) {
     report_cost_of_metrics(gyre);
@@ -142,10 +143,22 @@ void race_changes(const Shape& shape, Cores cores, int rounds) {
     };
   };
   Contest contest(shape, cores);
-  contest.enter("gyre, left alone", 3);
-  contest.enter("one reload a run", 3).disturb = change("0s");
-  contest.enter("three ramp steps a run", 3).disturb = change("100ms");
+  contest.enter("gyre, left alone", {3});
+  contest.enter("one reload a run", {3}).disturb = change("0s");
+  contest.enter("three ramp steps a run", {3}).disturb = change("100ms");
   contest.run(std::string(shape.name) + ", 3 replicas", rounds);
+}
+
+void race_coordination(const Shape& shape, Cores cores, int rounds) {
+  const testing::Etcd etcd;
+  Contest contest(shape, cores);
+  contest.enter("gyre, alone", {3});
+  const Contestant& coordinated = contest.enter("through etcd", {.replicas = 3, .etcd = etcd.urls().front()});
+  contest.enter("by quorum", {.replicas = 3, .quorum = true});
+  contest.run(std::string(shape.name) + ", 3 replicas", rounds);
+  if (coordinated.proxy.fetch("/status").find(R"("site")") == std::string::npos) {
+    fail("the proxy is not in touch with etcd");
+  }
 }
 
 void run(int rounds, std::string_view only) {
@@ -160,12 +173,16 @@ void run(int rounds, std::string_view only) {
       race_twemproxy(shape, cores, rounds);
       ran = true;
     }
+    if (only.empty() || only == "coordination") {
+      race_coordination(shape, cores, rounds);
+      ran = true;
+    }
   }
   if (only.empty() || only == "changes") {
     race_changes(shapes[0], cores, rounds);
     race_changes(shapes[1], cores, rounds);
   } else if (!ran) {
-    fail("LOAD must be single, many, pipelined, multi-get, large or changes");
+    fail("LOAD must be single, many, pipelined, multi-get, large, changes or coordination");
   }
 }
 

@@ -4,10 +4,10 @@ set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source scripts/setup.sh
 
-which=${1:-proxy ring client node}
+which=${1:-proxy site ring client node}
 shift || true
-if [[ ! $which =~ ^(proxy|ring|client|node|proxy ring client node)$ ]]; then
-  echo "usage: ./dev bench [proxy [ROUNDS [LOAD]] | ring|client|node [ROUNDS]]" >&2
+if [[ ! $which =~ ^(proxy|site|ring|client|node|proxy site ring client node)$ ]]; then
+  echo "usage: ./dev bench [proxy [ROUNDS [LOAD]] | site|ring|client|node [ROUNDS]]" >&2
   exit 2
 fi
 

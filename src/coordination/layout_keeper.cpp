@@ -62,6 +62,11 @@ void LayoutKeeper::move_ramps(layout::Plan& plan) {
 }
 
 void LayoutKeeper::count_votes(layout::Plan& plan) const {
+  // One that came back while it is owed would come back cold.
+  const auto is_owed = [&](const layout::PlannedServer& server) {
+    const auto shared = situation_.document.servers.find(server.address);
+    return shared != situation_.document.servers.end() && shared->second.owed;
+  };
   const std::size_t alive = situation_.count_alive();
   for (layout::PlannedCluster& cluster : plan) {
     for (layout::PlannedServer& server : cluster.servers) {
@@ -78,7 +83,7 @@ void LayoutKeeper::count_votes(layout::Plan& plan) const {
       }
       if (server.presence == Presence::present && against * 2 > alive) {
         server.presence = Presence::ejected;
-      } else if (server.presence != Presence::present && in_favour * 2 >= alive) {
+      } else if (server.presence != Presence::present && in_favour * 2 >= alive && !is_owed(server)) {
         server.presence = Presence::present;
       }
     }

@@ -18,7 +18,7 @@ struct Safeguards {
   bool wait_for_confirmations = true;
   bool wait_out_leases = true;
   bool fence_orphans = true;
-  bool harden_when_copies_fall = true;
+  bool limit_agreement = true;
   bool refill_the_store = true;
 };
 

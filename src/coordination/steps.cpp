@@ -33,6 +33,14 @@ Step& add_step(Situation& situation, Document& next, layout::Plan plan) {
             .aliases = situation.fleet.aliases(),
             .announced = next.serial,
             .unix_time = situation.self.unix_time()};
+  // Agreement counts on a write having reached one of the owners that there are now. A lone owner
+  // has none to outvote a write that lands late, either.
+  for (auto& [address, server] : next.servers) {
+    if ((server.owed || server.soft > 0) && situation.settings.safeguards.limit_agreement) {
+      step.doubted.insert(address);
+      server.distrusted = server.distrusted || (server.owed && layout::copies_in(step.plan) == 1);
+    }
+  }
   return next.steps.emplace_back(std::move(step));
 }
 
@@ -120,7 +128,7 @@ void put_plan(Situation& situation, Document& next, layout::Plan plan) {
     next.settled = next.steps.back().epoch;
   } else {
     if (layout::copies_in(plan) < layout::copies_in(last.plan) &&
-        situation.settings.safeguards.harden_when_copies_fall) {
+        situation.settings.safeguards.limit_agreement) {
       end_agreement(next);
     }
     add_step(situation, next, std::move(plan));

@@ -122,6 +122,15 @@ Result<std::vector<Cluster>> Fleet::take_step(const std::vector<Cluster>& before
       rules.same_server[*one] = *its;
     }
   }
+  rules.doubted.resize(addresses_.size());
+  for (const std::string& address : step.doubted) {
+    if (const std::optional<ServerId> id = addresses_.find(address)) {
+      rules.doubted[*id] = true;
+      // So that its fence is a real one.
+      unsettled_.lost.resize(addresses_.size());
+      unsettled_.lost[*id] = true;
+    }
+  }
   History::Effects effects = no_effects();
   for (Cluster& cluster : clusters) {
     if (const Result<void> built = cluster.rebuild(rules, effects); !built) {

@@ -78,11 +78,11 @@ class History::Builder {
     for (const ServerId owner : new_owners) {
       Epoch since = step_.epoch;
       if (const auto held = holding_of(holders_, owner); held != holders_.end()) {
-        since = held->since;
+        const bool doubted = held->former() && !step_.doubted.empty() && step_.doubted[owner];
+        since = doubted ? since : held->since;
         holders_.erase(held);
-      } else {
-        effects_.gained[owner] = true;
       }
+      effects_.gained[owner] = effects_.gained[owner] || since == step_.epoch;
       if (since != 0) {
         result_.push_back({owner, since, 0});
       }

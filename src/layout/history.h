@@ -47,6 +47,9 @@ class History {
     bool expires_ejected = false;
     /// By server id.
     std::vector<bool> ejected;
+    /// By server id, or empty: as a former owner it may have missed writes that no owner-to-be had.
+    /// If it gets keys back, it gains them anew.
+    std::vector<bool> doubted;
     /// By server id: equal for addresses that lead to one memcached.
     std::vector<ServerId> same_server;
     /// For one stretch. Beyond it the oldest are dropped.

@@ -59,6 +59,8 @@ struct Step {
   /// Former owners that left in this epoch or earlier are dropped, unless they are ejected.
   Epoch expired_through = 0;
   bool expires_ejected = false;
+  /// As in `History::Step`.
+  std::set<std::string> doubted{};
   /// By address: another that leads to the same memcached.
   std::map<std::string, std::string> aliases{};
   /// The serial of the document that announced it, and the time by its author's clock.

@@ -288,7 +288,9 @@ bool Conditional::met_no_item(Deciding& deciding) {
     return false;
   }
   for (Batch::Step& step : steps) {
-    if (step.sent && (vanished || !step.reply->ok())) {
+    const bool extended_a_placeholder =
+        step.kind == Kind::extend && deciding.result->reserved && !deciding.before.has_item();
+    if (step.sent && (vanished || extended_a_placeholder || !step.reply->ok())) {
       step.reply.reset(Outcome::not_sent);
       step.again = true;
     }

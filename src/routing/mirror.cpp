@@ -22,7 +22,7 @@ void Mirror::begin(Job job) {
   job_ = std::move(job);
   readings_.push_back({{job_.target}});
   lapses_ = context_.site.lapses();
-  give_up_at_ = context_.now + context_.settings.deadline + context_.settings.write_spread;
+  started_ = context_.now;
 }
 
 void Mirror::start(Job job) {
@@ -83,7 +83,7 @@ void Mirror::on_reply(std::uint32_t tag, const Reply& reply) {
 
 void Mirror::read_target(bool reserve) {
   stage_ = Stage::reading_target;
-  if (context_.now >= give_up_at_) {
+  if (context_.now >= started_ + context_.settings.deadline) {
     end(End::stopped);
     return;
   }
@@ -119,7 +119,7 @@ void Mirror::on_target() {
   const bool in_line =
       job_.aim == Aim::follow
           ? found.has_item() &&
-                (versions_seen_ >= enough_versions ||
+                ((versions_seen_ >= enough_versions && context_.settings.coordinated) ||
                  (found.digest != job_.before &&
                   std::count(job_.since.begin(), job_.since.end(), found.digest) > 0))
           : found.outcome == Outcome::ok && context_.settings.read != ReadMode::quorum;
@@ -210,11 +210,14 @@ void Mirror::on_source() {
       end(End::in_line);
       return;
     }
-    if (source_asked_at_ < unchanged_since_ + context_.settings.write_spread) {
+    // By quorum, a repair would undo the source's item if it stood alone for that long.
+    const bool by_quorum = follows && !context_.settings.coordinated;
+    if (by_quorum ? context_.now < started_ + context_.settings.write_spread / 2
+                  : source_asked_at_ < unchanged_since_ + context_.settings.write_spread) {
       poll();
       return;
     }
-    if (follows && !context_.settings.coordinated) {
+    if (by_quorum) {
       end(End::differs);
       return;
     }

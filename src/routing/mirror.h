@@ -103,7 +103,7 @@ class Mirror final : Waiter {
   std::deque<Reading> readings_;
   std::uint32_t outstanding_ = 0;
   std::uint32_t lapses_ = 0;
-  TimePoint give_up_at_{};
+  TimePoint started_{};
   /// The target's last CAS, since when it has been seen, and how many there have been.
   std::optional<std::uint64_t> last_cas_;
   TimePoint unchanged_since_{};

@@ -51,6 +51,17 @@ void Seal::reach_new_holders() {
   }
 }
 
+// Agreement counts on it, and the owners may have changed since the write began.
+bool Seal::has_reached_an_owner() const {
+  bool reached = false;
+  context_.topology->for_each_owner(write_.key, [&](layout::ServerId id) {
+    const Backend& owner = context_.backends[id];
+    const Holder* holder = find_holder(write_.holders, owner);
+    reached = reached || holder == nullptr || holder->answered() || owner.trust().awaits_fence(write_.key);
+  });
+  return reached;
+}
+
 bool Seal::all_know() const {
   const bool debts_known = std::all_of(owed_.begin(), owed_.end(), [](Backend* server) {
     return !server->connection().started() || server->aliases().leader().debts().known_to_all();
@@ -75,6 +86,9 @@ std::optional<Outcome> Seal::advance() {
     if (outstanding_ > 0) {
       return std::nullopt;
     }
+  }
+  if (write_.epoch && !write_.key.empty() && !has_reached_an_owner()) {
+    return end(Outcome::unavailable);
   }
   for (const Holder& holder : write_.holders) {
     Backend& server = holder.server->aliases().leader();

@@ -36,6 +36,7 @@ class Seal final : Waiter {
   [[nodiscard]] std::optional<Outcome> advance();
   void resume();
   void reach_new_holders();
+  [[nodiscard]] bool has_reached_an_owner() const;
   [[nodiscard]] bool all_know() const;
   [[nodiscard]] Outcome end(Outcome outcome);
 

@@ -103,6 +103,10 @@ void Writer::Write::on_reply(std::uint32_t tag, const Reply& reply) {
   }
   holders_[tag].outcome = reply.decided() ? reply.outcome : Outcome::unavailable;
   holders_[tag].cas = reply.cas;
+  // Only this process would know to ignore the first try, if it landed after a later write.
+  if (reply.outcome == Outcome::lost && state_.kind == Kind::set && context_.settings.coordinated) {
+    state_.may_land_late = true;
+  }
   if (!reply.link_failed()) {
     record(tag, reply);
   }
@@ -138,7 +142,7 @@ void Writer::Write::record(std::uint32_t holder, const Reply& reply) {
 
 void Writer::Write::conclude() {
   // Sending it again after a later write would undo that one.
-  if (state_.request != nullptr && !state_.answered && !std::exchange(state_.retried, true) &&
+  if (state_.request != nullptr && !state_.answered && !state_.may_land_late && !std::exchange(state_.retried, true) &&
       !context_.stamps.written_since(state_.request->hash, state_.since)) {
     send_to_holders();
     if (state_.outstanding > 0) {

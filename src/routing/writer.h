@@ -41,6 +41,7 @@ class Writer {
       TimePoint sent_at{};
       Stage stage = Stage::writing;
       bool retried = false;
+      bool may_land_late = false;
       /// An owner has answered, if only to refuse.
       bool answered = false;
       /// Whose reply is in `result_`, if that is a success.

@@ -82,7 +82,7 @@ constexpr auto safeguards = std::to_array<Safeguard>({
     {"the wait for confirmations", nullptr, "stale", run_site_chaos, &SiteGuard::wait_for_confirmations},
     {"the wait for a lease to run out", nullptr, "stale", run_site_chaos, &SiteGuard::wait_out_leases},
     {"fences for the debts of the dead", nullptr, "stale", run_site_chaos, &SiteGuard::fence_orphans},
-    {"the end of agreement when copies fall", nullptr, "stale", run_site_chaos, &SiteGuard::harden_when_copies_fall},
+    {"the limits on agreement when owners change", nullptr, "stale", run_site_chaos, &SiteGuard::limit_agreement},
     {"putting the document back", nullptr, "lost", run_site_in_turn, &SiteGuard::refill_the_store},
 });
 

@@ -6,7 +6,7 @@
 namespace gyre::sim {
 namespace {
 
-constexpr Duration storm = 7s;
+constexpr Duration site_storm = 7s;
 
 class SiteChaos {
  public:
@@ -29,21 +29,21 @@ class SiteChaos {
   Verdict run() {
     const TimePoint start = scheduler_.now();
     for (int i = 0; i < 260; ++i) {
-      scheduler_.at(start + scheduler_.up_to(storm + 5s),
+      scheduler_.at(start + scheduler_.up_to(site_storm + 5s),
                     [this] { load_.burst([this]() -> Process& { return site_.any(); }); });
     }
     for (std::uint64_t i = 2 + scheduler_.random.below(10); i > 0; --i) {
-      scheduler_.at(start + scheduler_.up_to(storm), [this] {
+      scheduler_.at(start + scheduler_.up_to(site_storm), [this] {
         scheduler_.chance(30) ? break_a_server() : break_a_process();
       });
     }
     for (std::uint64_t i = by_quorum_ ? 0 : scheduler_.random.below(9); i > 0; --i) {
-      scheduler_.at(start + scheduler_.up_to(storm), [this] { change_the_layout(); });
+      scheduler_.at(start + scheduler_.up_to(site_storm), [this] { change_the_layout(); });
     }
     if (!by_quorum_ && scheduler_.chance(30)) {
-      scheduler_.at(start + scheduler_.up_to(storm), [this] { break_the_store(); });
+      scheduler_.at(start + scheduler_.up_to(site_storm), [this] { break_the_store(); });
     }
-    scheduler_.run_for(storm + 9s);
+    scheduler_.run_for(site_storm + 9s);
     for (int i = 0; i < 30 && site_.unrest(true); ++i) {
       scheduler_.run_for(500ms);
     }

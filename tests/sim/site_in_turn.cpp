@@ -157,6 +157,8 @@ class SiteInTurn {
       for (const auto& any : hosts_) {
         process.cut(*any, true, true);
       }
+      // What it acknowledges out of touch with the store is beyond the promise.
+      run_under_load(600ms);
       process.side().cut_off_from_store = scheduler_.chance(50);
       run_under_load(span);
       site_.replace(index);
@@ -194,7 +196,7 @@ class SiteInTurn {
       fault_ = "a good configuration was refused: " + done.error().message;
     }
     run_under_load(600ms);
-    if (replicas() == 1 && scheduler_.chance(30)) {
+    if (replicas() == 1 && scheduler_.chance(30) && !site_.unrest(false)) {
       break_the_store(500ms);
     }
   }

@@ -103,7 +103,12 @@ Checker::Fault Checker::check_absence_among_writers(Id reader) const {
   const std::vector<Id>& calls = calls_for(asked.key);
   for (const Id store : calls) {
     const Call& call = calls_[store];
-    if (call.op != Op::set || call.fate != Fate::done || call.ended > asked.began) {
+    // Sets that overlap can leave owners that differ, which is a miss if all are in doubt.
+    if (call.op != Op::set || call.fate != Fate::done || call.ended > asked.began ||
+        std::any_of(calls.begin(), calls.end(), [&](Id id) {
+          return id != store && calls_[id].op == Op::set && calls_[id].ended > call.began &&
+                 calls_[id].ended < asked.began;
+        })) {
       continue;
     }
     // A set that fails may drop the old value, at any later time.

@@ -34,6 +34,8 @@ class Etcd {
   /// Waits until a member that is neither frozen nor dead says that it leads.
   [[nodiscard]] std::size_t leader() const;
 
+  [[nodiscard]] pid_t pid(std::size_t member = 0) const { return members_.at(member).child.pid(); }
+
   void kill(std::size_t member = 0);
   /// With its data, on the same ports. Waits until it answers.
   void restart(std::size_t member = 0);
