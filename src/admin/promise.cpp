@@ -6,8 +6,8 @@ namespace gyre::admin {
 
 std::string_view explain_promise(const Status& status) {
   if (const auto& shared = status.coordination;
-      shared && !shared->in_touch && shared->layout == 0 && shared->store_failures == 0) {
-    return "it has just started, and is waiting for the store";
+      shared && !shared->in_touch && shared->error.empty()) {
+    return "it is waiting for an answer from the store";
   }
   if (status.coordination && status.coordination->refusing) {
     return "the store is out of reach, so reads miss and writes fail";

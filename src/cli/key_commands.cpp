@@ -12,7 +12,8 @@ namespace gyre::cli {
 namespace {
 
 void warn_of_coordination(const CoordinationStatus& status) {
-  if (!status.in_touch) {
+  // A lease that has merely run out holds requests back; it lets none through unchecked.
+  if (!status.in_touch && (status.layout == 0 || !status.error.empty())) {
     print_warning(fmt::format(
         "not in touch with {}; {}", status.error.empty() ? status.store : status.error,
         status.refusing

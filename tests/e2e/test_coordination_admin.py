@@ -55,7 +55,7 @@ def test_status_and_metrics_show_the_processes_their_debts_and_the_store(site, g
     assert " info in touch with the coordination store" in other.log
 
     site.store.kill()
-    wait_for(lambda: promises(other) == ["process"])
+    wait_for(lambda: promises(other) == ["process"] and other.coordination()["error"])
     text = other.command("status").stdout
     assert text.startswith("serving") and "promise: process; the store is out of reach" in text
     assert "not in touch" in text and "the last call failed: " in text
@@ -131,6 +131,6 @@ def test_etcd_with_tls_and_a_role_that_is_limited_to_gyres_keys(etcd, pki, fleet
     good = serve(config, env={"PASSWORD": "hunter2"})
     wait_for(lambda: good.pool()["promise"] == "site", "it to sign in")
     bad = serve(config, env={"PASSWORD": "hunter3"})
-    assert "password" in wait_for(lambda: bad.coordination()["error"])
+    wait_for(lambda: "password" in bad.coordination()["error"], "etcd to refuse the password")
     for proxy in good, bad:
         assert "hunter" not in proxy.log + proxy.http("/status").body + proxy.http("/metrics").body

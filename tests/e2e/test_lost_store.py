@@ -96,7 +96,7 @@ def test_a_proxy_that_must_refuse_misses_and_is_not_ready(site, fleet):
     proxy = site.start(fleet(3))
     keys = Keys(proxy)
     site.store.freeze()
-    wait_for(lambda: proxy.coordination()["refusing"], "it to refuse")
+    wait_for(lambda: (now := proxy.coordination())["refusing"] and now["error"], "it to refuse")
 
     assert keys.read(proxy) == (0, 1000)
     with proxy.connect() as client:

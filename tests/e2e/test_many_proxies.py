@@ -76,11 +76,12 @@ def test_a_proxy_is_killed_while_it_owes_deletes_and_is_replaced(kind, site, gat
         if site.coordinated:
             wait_for(lambda: not heir.server(servers[0])["owed"], "a fence in place of the debt",
                      timeout=60)
-            # The recipe for leaving coordination finds the servers to flush by this.
-            wait_for(lambda: heir.server(servers[0])["fences"], "the status to show the fence")
             heir.kill()
             heir = site.start(servers)
         keys.check(heir)
+        if site.coordinated:
+            # The recipe for leaving coordination finds the servers to flush by this.
+            wait_for(lambda: heir.server(servers[0])["fences"], "the status to show the fence")
 
 
 @pytest.mark.parametrize("kind", FOR_RESIZES)
