@@ -35,8 +35,8 @@ double tcp_packets_sent() {
 }
 
 struct Contestant {
-  Contestant(const char* its_name, std::span<const testing::Memcached> servers, const Proxy::Kind& kind,
-             int core, char letter, const Shape& shape)
+  Contestant(const char* its_name, std::span<const testing::Memcached> servers,
+             const Proxy::Kind& kind, int core, char letter, const Shape& shape)
       : name(its_name), proxy(servers, kind, core), data(letter, shape.value_bytes) {
     fill(proxy.port(), data);
     apply_load(proxy.port(), data, shape, run_seconds / 2, [] {});
@@ -153,7 +153,8 @@ void race_coordination(const Shape& shape, Cores cores, int rounds) {
   const testing::Etcd etcd;
   Contest contest(shape, cores);
   contest.enter("gyre, alone", {3});
-  const Contestant& coordinated = contest.enter("through etcd", {.replicas = 3, .etcd = etcd.urls().front()});
+  const Contestant& coordinated =
+      contest.enter("through etcd", {.replicas = 3, .etcd = etcd.urls().front()});
   contest.enter("by quorum", {.replicas = 3, .quorum = true});
   contest.run(std::string(shape.name) + ", 3 replicas", rounds);
   if (coordinated.proxy.fetch("/status").find(R"("site")") == std::string::npos) {

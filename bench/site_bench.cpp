@@ -1,9 +1,11 @@
-// What coordination costs etcd, how long a change takes to reach every process, and how long a write
-// waits when a server fails. Each process is a `Cache` with its own connections to etcd.
+// What coordination costs etcd, how long a change takes to reach every process, and how long a
+// write waits when a server fails. Each process is a `Cache` with its own connections to etcd.
 
 #include <sys/resource.h>
 
+#include <atomic>
 #include <csignal>
+#include <latch>
 #include <thread>
 
 #include "figures.h"
@@ -59,7 +61,8 @@ class Site {
       const double began = wall_seconds();
       const double cpu_before = etcd_cpu();
       const std::uint64_t revision = etcd_.status("revision");
-      if (!caches_.front().set_capacity("default", {servers_[0].address(), round % 2 == 0 ? 120U : 100U})) {
+      if (!caches_.front().set_capacity("default",
+                                        {servers_[0].address(), round % 2 == 0 ? 120U : 100U})) {
         fail("a change of capacity failed");
       }
       const std::uint64_t layout = status_of(caches_.front()).layout;
@@ -73,8 +76,9 @@ class Site {
       cpu.push_back(1000 * (etcd_cpu() - cpu_before));
       writes.push_back(static_cast<double>(etcd_.status("revision") - revision));
     }
-    std::printf("  a change is settled in all after %.0f ms (longest %.0f): %.0f writes, %.0f ms of etcd\n",
-                median(times), quantile(times, 1), median(writes), median(cpu));
+    std::printf(
+        "  a change is settled in all after %.0f ms (longest %.0f): %.0f writes, %.0f ms of etcd\n",
+        median(times), quantile(times, 1), median(writes), median(cpu));
   }
 
   /// Freezes a server, and has `writers` processes write a key that it owns.
@@ -92,16 +96,21 @@ class Site {
       }
       server.freeze();
       const double began = wall_seconds();
-      std::vector<Call<Result<void>>> writes;
+      std::latch written(static_cast<std::ptrdiff_t>(writers));
+      std::atomic<bool> all_stored = true;
       for (std::size_t i = 0; i < writers; ++i) {
-        writes.push_back(caches_[i].async_set(key, "value"));
+        caches_[i].async_set(key, "value").then([&](const Result<void>& stored) {
+          all_stored = all_stored && stored.ok();
+          written.count_down();
+        });
       }
       std::thread reader([&] {
-        for (const double until = began + 0.4; wall_seconds() < until; std::this_thread::sleep_for(5ms)) {
+        for (const double until = began + 0.4; wall_seconds() < until;
+             std::this_thread::sleep_for(5ms)) {
           reads.push_back(timed([&] { return caches_.front().get(read_key).ok(); }));
         }
       });
-      const bool all_stored = std::all_of(writes.begin(), writes.end(), [](auto& write) { return std::move(write).get().ok(); });
+      written.wait();
       first.push_back(1000 * (wall_seconds() - began));
       reader.join();
       later.push_back(timed([&] { return all_stored && caches_.front().set(key, "later").ok(); }));
@@ -109,15 +118,20 @@ class Site {
       stopped.reset();
       wait_for_rest();
     }
-    std::printf("  %s: the first writes take %.0f ms (longest %.0f), a later one %.1f; reads at most %.1f\n",
-                what, median(first), quantile(first, 1), median(later), quantile(reads, 1));
-    if (*std::min_element(later.begin(), later.end()) < 0 || *std::min_element(reads.begin(), reads.end()) < 0) {
+    std::printf(
+        "  %s: the first writes take %.0f ms (longest %.0f), a later one %.1f; reads at most "
+        "%.1f\n",
+        what, median(first), quantile(first, 1), median(later), quantile(reads, 1));
+    if (*std::min_element(later.begin(), later.end()) < 0 ||
+        *std::min_element(reads.begin(), reads.end()) < 0) {
       fail("a request failed");
     }
   }
 
  private:
-  static CoordinationStatus status_of(const Cache& cache) { return cache.status().coordination.value(); }
+  static CoordinationStatus status_of(const Cache& cache) {
+    return cache.status().coordination.value();
+  }
 
   static void wait_until(const std::function<bool()>& condition) {
     for (const double limit = wall_seconds() + 60; !condition(); std::this_thread::sleep_for(1ms)) {

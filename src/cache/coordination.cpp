@@ -107,7 +107,8 @@ void Coordination::nudge() {
 }
 
 std::optional<TimePoint> Coordination::work() {
-  const Pausing pausing(surroundings_.used);
+  // On a busy host each pause can take milliseconds, and the lease is running.
+  const Pausing pausing(surroundings_.used, Clock::now() + options_.lease / 20);
   std::unique_lock fleet_lock(surroundings_.fleet_mutex);
   {
     const std::lock_guard lock(mutex_);
@@ -156,9 +157,10 @@ void Coordination::describe(Status& status) const {
   CoordinationStatus& own = status.coordination.emplace(coordinator_.status(Clock::now()));
   own.store = store::describe(options_);
   own.name = options_.name;
-  own.refusing = !own.in_touch && options_.when_lost == WhenLost::refuse;
+  const bool lost = coordinator_.is_lost(Clock::now());
+  own.refusing = lost && options_.when_lost == WhenLost::refuse;
   coordinator_.describe(status.clusters);
-  if (own.in_touch || own.refusing) {
+  if (!lost || own.refusing) {
     status.promise = Promise::site;
   }
 }

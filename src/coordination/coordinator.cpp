@@ -181,7 +181,8 @@ std::optional<StoreRequest> Coordinator::next_call(TimePoint now) {
   situation_.now = now;
   situation_.wake = never;
   if (lease_.out_of_touch) {
-    proposals_.fail({Errc::unavailable, "the layout is in the coordination store, which is out of reach: " + error_});
+    proposals_.fail({Errc::unavailable,
+                     "the layout is in the coordination store, which is out of reach: " + error_});
     if (situation_.has_come(lease_.until) && std::exchange(said_in_touch_, false) != false) {
       situation_.tell(Event::Kind::warning, "out of touch with the coordination store; " + error_);
     }

@@ -47,6 +47,11 @@ class Coordinator {
     return lease_.until != TimePoint() || lease_.out_of_touch;
   }
   [[nodiscard]] bool out_of_touch() const { return lease_.out_of_touch; }
+  /// Whether workers have stopped holding requests for the lease, so that `when_lost` decides.
+  [[nodiscard]] bool is_lost(TimePoint now) const {
+    return has_started() && now >= lease_.until + (lease_.out_of_touch ? Duration::zero()
+                                                                       : situation_.settings.lease);
+  }
   /// Whether the store knows of every debt that the workers have told of.
   [[nodiscard]] bool debts_are_stored() const;
   [[nodiscard]] bool has_debts() const { return !workers_.debts().empty(); }

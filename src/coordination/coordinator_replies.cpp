@@ -168,8 +168,16 @@ void Coordinator::on_reply(const Result<StoreReply>& reply, TimePoint now) {
     return;
   }
 
+  if (!lease_.out_of_touch && is_lost(now)) {
+    situation_.tell(Event::Kind::warning,
+                    "the lease had run out for " +
+                        std::to_string((now - lease_.until) / std::chrono::milliseconds(1)) +
+                        " ms, though the store answers: this process was stopped, or is short of "
+                        "processor time");
+  }
   error_.clear();
-  situation_.returned_at = lease_.out_of_touch && now >= lease_.until ? now : situation_.returned_at;
+  situation_.returned_at =
+      lease_.out_of_touch && now >= lease_.until ? now : situation_.returned_at;
   lease_.until = call.sent_at + situation_.settings.validity();
   lease_.out_of_touch = false;
   workers_.on_recorded(record_.value());

@@ -83,7 +83,8 @@ void LayoutKeeper::count_votes(layout::Plan& plan) const {
       }
       if (server.presence == Presence::present && against * 2 > alive) {
         server.presence = Presence::ejected;
-      } else if (server.presence != Presence::present && in_favour * 2 >= alive && !is_owed(server)) {
+      } else if (server.presence != Presence::present && in_favour * 2 >= alive &&
+                 !is_owed(server)) {
         server.presence = Presence::present;
       }
     }

@@ -37,7 +37,8 @@ template <typename Visit>
 void fields(layout::Step& it, Visit& field) {
   field("epoch", it.epoch)("id", it.id)("clusters", it.plan)("expired_through", it.expired_through);
   field("expires_ejected", it.expires_ejected)("aliases", it.aliases)("announced", it.announced);
-  field("unix_time", it.unix_time)("doubted", it.doubted)("digest", it.digest)("has_formers", it.has_formers);
+  field("unix_time", it.unix_time)("doubted", it.doubted)("digest", it.digest)("has_formers",
+                                                                               it.has_formers);
 }
 
 template <typename Visit>

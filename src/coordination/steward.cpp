@@ -34,7 +34,8 @@ bool Steward::all_know(std::uint64_t serial) {
                Settings::wait_for(record.lease) / (safeguards.wait_out_leases ? 1 : 8);
            return !one.alive ||
                   (record.confirmed >= serial && record.confirmed <= situation_.document.serial) ||
-                  situation_.has_come(std::max(situation_.seen(serial), situation_.returned_at) + wait);
+                  situation_.has_come(std::max(situation_.seen(serial), situation_.returned_at) +
+                                      wait);
          });
 }
 

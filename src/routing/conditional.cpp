@@ -206,7 +206,8 @@ void Conditional::conclude(Looking& looking) {
     decider_.server->discard(key_, holders.front().cas);
   }
   // The caller acts on "there is no such key", so a doubtful item must not come to count later.
-  if (batch_.any([](const Step& step) { return step.kind != Kind::get_token; }) && context_.copies_with_care()) {
+  if (batch_.any([](const Step& step) { return step.kind != Kind::get_token; }) &&
+      context_.copies_with_care()) {
     discard_all_but(holders, nullptr);
   }
   found.others.assign(holders.begin() + 1, holders.end());

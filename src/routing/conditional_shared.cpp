@@ -11,8 +11,7 @@ namespace gyre::routing {
 namespace {
 
 bool can_decide(const Holder& holder, std::string_view key) {
-  return holder.server->write_access() == Access::ready &&
-         !holder.server->trust().is_blind_to(key);
+  return holder.server->write_access() == Access::ready && !holder.server->trust().is_blind_to(key);
 }
 
 bool has_owner_to_spare(const std::vector<Holder>& holders, std::string_view key) {
@@ -312,10 +311,7 @@ void Conditional::mirror_to(std::uint32_t index, const Copying& copying, const C
       .source = decider_.server,
       .target = copying.others[index].server,
       .aim = Mirror::Aim::follow,
-      .done =
-          [this, index](Mirror::End end) {
-            on_reply(index, {.outcome = outcome_of(end)});
-          },
+      .done = [this, index](Mirror::End end) { on_reply(index, {.outcome = outcome_of(end)}); },
       .may_store = [this] { return is_in_its_term(); },
       .before = copying.before,
       .since = {copying.after}};
@@ -392,9 +388,8 @@ void Conditional::answer(std::vector<Holder> others) {
     context_.on_news(later([this, others] { answer(others); }));
     return;
   }
-  const bool changed = batch_.any([](const Batch::Step& step) {
-    return step.changed_value() || step.changed_expiry();
-  });
+  const bool changed = batch_.any(
+      [](const Batch::Step& step) { return step.changed_value() || step.changed_expiry(); });
   const bool wrote = changed || !others.empty();
   std::vector<Holder> holders = std::move(others);
   holders.push_back({decider_.server, false, Outcome::ok});
@@ -419,9 +414,10 @@ void Conditional::answer(std::vector<Holder> others) {
     return;
   }
   on_view(never);
-  seal(std::move(holders), changed ? std::optional(term_.epoch) : std::nullopt, [this](Outcome outcome) {
-    outcome == Outcome::ok && !term_.passed_over ? batch_.end() : end_unsure();
-  });
+  seal(std::move(holders), changed ? std::optional(term_.epoch) : std::nullopt,
+       [this](Outcome outcome) {
+         outcome == Outcome::ok && !term_.passed_over ? batch_.end() : end_unsure();
+       });
 }
 
 void Conditional::seal(std::vector<Holder> holders, std::optional<layout::Epoch> epoch,
@@ -444,8 +440,9 @@ void Conditional::seal(std::vector<Holder> holders, std::optional<layout::Epoch>
 // Another process may have copied what the commands did. If the other holders are as they were
 // when the commands were sent, none has, and the deciding server's copy can be given up.
 void Conditional::recover_shared(const Deciding& decided) {
-  compare_others({.held_elsewhere = decided.found.presence == Presence::absent || decided.others.empty(),
-                  .before = decided.others});
+  compare_others(
+      {.held_elsewhere = decided.found.presence == Presence::absent || decided.others.empty(),
+       .before = decided.others});
 }
 
 void Conditional::compare_others(Recovering asked) {

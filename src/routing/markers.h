@@ -24,7 +24,8 @@ namespace gyre::routing {
 }
 
 [[nodiscard]] constexpr bool removes_item(const Command& command) {
-  return (command.verb == Verb::remove && !command.asks_for(ask::invalidate)) || command.ttl.value_or(0) < 0;
+  return (command.verb == Verb::remove && !command.asks_for(ask::invalidate)) ||
+         command.ttl.value_or(0) < 0;
 }
 
 /// Goes ahead of a command that removes the item, with the same `number` on every holder. It

@@ -57,7 +57,8 @@ bool Seal::has_reached_an_owner() const {
   context_.topology->for_each_owner(write_.key, [&](layout::ServerId id) {
     const Backend& owner = context_.backends[id];
     const Holder* holder = find_holder(write_.holders, owner);
-    reached = reached || holder == nullptr || holder->answered() || owner.trust().awaits_fence(write_.key);
+    reached = reached || holder == nullptr || holder->answered() ||
+              owner.trust().awaits_fence(write_.key);
   });
   return reached;
 }

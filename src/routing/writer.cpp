@@ -142,7 +142,8 @@ void Writer::Write::record(std::uint32_t holder, const Reply& reply) {
 
 void Writer::Write::conclude() {
   // Sending it again after a later write would undo that one.
-  if (state_.request != nullptr && !state_.answered && !state_.may_land_late && !std::exchange(state_.retried, true) &&
+  if (state_.request != nullptr && !state_.answered && !state_.may_land_late &&
+      !std::exchange(state_.retried, true) &&
       !context_.stamps.written_since(state_.request->hash, state_.since)) {
     send_to_holders();
     if (state_.outstanding > 0) {

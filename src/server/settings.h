@@ -98,8 +98,9 @@ struct Settings {
   Duration watch_interval = std::chrono::seconds(1);
   /// How long a connection that timed out may take to drain, once its server answers again.
   Duration drain_limit = std::chrono::seconds(30);
-  /// Where processes share keys, the same while its server does not answer. Then it is reset, so that
-  /// the end of a partition cannot deliver old writes long after others have stopped expecting them.
+  /// Where processes share keys, the same while its server does not answer. Then it is reset, so
+  /// that the end of a partition cannot deliver old writes long after others have stopped expecting
+  /// them.
   Duration shared_drain_limit = std::chrono::seconds(5);
   /// How long a write is taken to be able to land after its connection is gone.
   Duration late_window = std::chrono::seconds(10);

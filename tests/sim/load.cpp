@@ -95,7 +95,8 @@ void Load::call(Process& process, Op op, const std::string& key) {
   }
   ++unfinished;
   last_target = &process;
-  scheduler_.trace([&] { return "> call " + std::to_string(id) + " for " + key + " through " + process.id(); });
+  scheduler_.trace(
+      [&] { return "> call " + std::to_string(id) + " for " + key + " through " + process.id(); });
   const auto on_end = [=, this, on_failure = watch ? watch(key) : nullptr](const Reply& reply) {
     --unfinished;
     const auto time = static_cast<std::uint64_t>(scheduler_.now().time_since_epoch().count());

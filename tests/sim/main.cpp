@@ -72,17 +72,23 @@ constexpr auto safeguards = std::to_array<Safeguard>({
     {"journalling again once a debt is known", &Guard::journal_again, "stale", run_site_chaos},
     {"leases", &Guard::leases, "stale", run_site_chaos},
     {"shared fences", &Guard::shared_fences, "stale", run_site_chaos},
-    {"writes to the holders of unsettled steps", &Guard::write_to_earlier_holders, "stale", run_site_chaos},
-    {"deletes on holders that came during a write", &Guard::delete_on_new_holders, "stale", run_site_chaos},
+    {"writes to the holders of unsettled steps", &Guard::write_to_earlier_holders, "stale",
+     run_site_chaos},
+    {"deletes on holders that came during a write", &Guard::delete_on_new_holders, "stale",
+     run_site_chaos},
     {"one authority", &Guard::one_authority, "twice", run_site_in_turn},
     {"copies by CAS", &Guard::careful_copies, "stale", run_site_chaos},
     {"the markers of deletes", &Guard::delete_markers, "stale", run_site_chaos},
     {"the check of slow sets", &Guard::check_slow_sets, "stale", run_site_chaos},
     {"majorities", &Guard::majorities, "stale", run_quorum},
-    {"the wait for confirmations", nullptr, "stale", run_site_chaos, &SiteGuard::wait_for_confirmations},
-    {"the wait for a lease to run out", nullptr, "stale", run_site_chaos, &SiteGuard::wait_out_leases},
-    {"fences for the debts of the dead", nullptr, "stale", run_site_chaos, &SiteGuard::fence_orphans},
-    {"the limits on agreement when owners change", nullptr, "stale", run_site_chaos, &SiteGuard::limit_agreement},
+    {"the wait for confirmations", nullptr, "stale", run_site_chaos,
+     &SiteGuard::wait_for_confirmations},
+    {"the wait for a lease to run out", nullptr, "stale", run_site_chaos,
+     &SiteGuard::wait_out_leases},
+    {"fences for the debts of the dead", nullptr, "stale", run_site_chaos,
+     &SiteGuard::fence_orphans},
+    {"the limits on agreement when owners change", nullptr, "stale", run_site_chaos,
+     &SiteGuard::limit_agreement},
     {"putting the document back", nullptr, "lost", run_site_in_turn, &SiteGuard::refill_the_store},
 });
 
@@ -143,10 +149,13 @@ int main(int argc, char** argv) {
   char* end = nullptr;
   const std::size_t number = !flag.empty() ? std::strtoul(argv[2], &end, 10) : 3000;
   if (argc != 1 && ((flag != "--seed" && flag != "--seeds") || end == argv[2] || *end != '\0')) {
-    std::fputs("usage: gyre_simulate [(--seeds COUNT | --seed NUMBER) [SCENARIO | safeguards]]\n", stderr);
+    std::fputs("usage: gyre_simulate [(--seeds COUNT | --seed NUMBER) [SCENARIO | safeguards]]\n",
+               stderr);
     return 2;
   }
   const bool replay = flag == "--seed";
   gyre::sim::Scheduler::tracing = replay;
-  return gyre::sim::run(replay ? number : 0, replay ? 1 : number, !replay, argc == 4 ? argv[3] : "") ? 0 : 1;
+  return gyre::sim::run(replay ? number : 0, replay ? 1 : number, !replay, argc == 4 ? argv[3] : "")
+             ? 0
+             : 1;
 }

@@ -12,7 +12,9 @@ std::string describe(const Command& command, const Answer& answer) {
   constexpr std::array verbs{"get", "store", "remove", "incr", "noop", "flush", "stats"};
   constexpr std::array modes{"", "/add", "/replace", "/append", "/prepend", "", ""};
   return std::string(verbs.at(static_cast<std::size_t>(command.verb))) +
-         modes.at(static_cast<std::size_t>(command.mode)) + " " + std::string(command.key) + (command.flags == placeholder_flags ? " placeholder" : " '" + std::string(command.value) + "'") +
+         modes.at(static_cast<std::size_t>(command.mode)) + " " + std::string(command.key) +
+         (command.flags == placeholder_flags ? " placeholder"
+                                             : " '" + std::string(command.value) + "'") +
          (command.ttl ? " T" + std::to_string(*command.ttl) : "") +
          (command.compare ? " C" + std::to_string(*command.compare) : "") + " -> outcome " +
          std::to_string(static_cast<int>(answer.reply.outcome)) + " '" + answer.value + "' c" +
@@ -116,7 +118,8 @@ void Host::lose_a_connection() {
 }
 
 server::LinkPtr Wire::connect(Host& host, const std::string& address,
-                              server::LinkObserver& observer, Enter enter, std::shared_ptr<Side> side) {
+                              server::LinkObserver& observer, Enter enter,
+                              std::shared_ptr<Side> side) {
   std::erase_if(host.wires_, [](const auto& wire) {
     return wire->closed_ && (wire->in_flight_.empty() || wire->commands_held_until_ == never);
   });
@@ -212,7 +215,8 @@ void Wire::flow() {
 
 void Wire::deliver_commands() {
   const TimePoint now = host_.scheduler.now();
-  while (!in_flight_.empty() && !side_->unreached.contains(&host_) && std::max(in_flight_.front().arrives, commands_held_until_) <= now) {
+  while (!in_flight_.empty() && !side_->unreached.contains(&host_) &&
+         std::max(in_flight_.front().arrives, commands_held_until_) <= now) {
     Outbound& next = in_flight_.front();
     if (host_.stalls_under_load && next.command.verb == Verb::get) {
       commands_held_until_ = never;
@@ -225,7 +229,8 @@ void Wire::deliver_commands() {
                               ? host_.server.execute_late(next.command, next.sent_at)
                               : host_.server.execute(next.command);
     host_.scheduler.trace([&] {
-      return side_->name + address_ + (abandoned_at_ <= now ? " (late) " : " ") + describe(next.command, answer);
+      return side_->name + address_ + (abandoned_at_ <= now ? " (late) " : " ") +
+             describe(next.command, answer);
     });
     Inbound reply{answer, {}, now + host_.scheduler.up_to(host_.latency)};
     if (next.command.verb == Verb::stats) {
@@ -240,7 +245,8 @@ void Wire::deliver_commands() {
 }
 
 void Wire::deliver_replies() {
-  while (observer_ != nullptr && !replies_.empty() && !side_->paused && !side_->unheard.contains(&host_) &&
+  while (observer_ != nullptr && !replies_.empty() && !side_->paused &&
+         !side_->unheard.contains(&host_) &&
          std::max(replies_.front().arrives, replies_held_until_) <= host_.scheduler.now()) {
     const Inbound next = std::move(replies_.front());
     replies_.pop_front();

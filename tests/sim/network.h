@@ -77,7 +77,8 @@ using Enter = std::function<void(const std::function<void()>&)>;
 class Wire final : public server::Link, public std::enable_shared_from_this<Wire> {
  public:
   static server::LinkPtr connect(Host& host, const std::string& address,
-                                 server::LinkObserver& observer, Enter enter, std::shared_ptr<Side> side);
+                                 server::LinkObserver& observer, Enter enter,
+                                 std::shared_ptr<Side> side);
 
   Wire(Host& host, server::LinkObserver& observer, Enter enter, std::shared_ptr<Side> side)
       : host_(host), observer_(&observer), enter_(std::move(enter)), side_(std::move(side)) {}

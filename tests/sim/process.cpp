@@ -53,8 +53,9 @@ struct Process::Worker final : server::Network {
 
   server::LinkPtr connect(const layout::Endpoint& endpoint,
                           server::LinkObserver& observer) override {
-    return Wire::connect(process.host_at(endpoint.address), endpoint.address, observer,
-                         [this](const std::function<void()>& call) { enter(call); }, process.side_);
+    return Wire::connect(
+        process.host_at(endpoint.address), endpoint.address, observer,
+        [this](const std::function<void()>& call) { enter(call); }, process.side_);
   }
 
   void enter(const std::function<void()>& call) {
@@ -102,7 +103,8 @@ Process::Process(Scheduler& scheduler, Hosts& hosts, const Options& options,
                  const server::Settings& settings, const std::optional<Membership>& membership)
     : scheduler_(scheduler),
       hosts_(hosts),
-      fleet_(options, security_of, [this](const auto& topology) { coordinator_ ? void() : publish(topology); }) {
+      fleet_(options, security_of,
+             [this](const auto& topology) { coordinator_ ? void() : publish(topology); }) {
   if (membership) {
     join(*membership);
     side_->name = id_ + " ";
@@ -207,8 +209,7 @@ void Process::on_report(layout::ServerReport report) {
 }
 
 void Process::schedule_fleet() {
-  if (const TimePoint next = true_time_of(fleet_.next_deadline());
-      next < fleet_due_) {
+  if (const TimePoint next = true_time_of(fleet_.next_deadline()); next < fleet_due_) {
     later((fleet_due_ = next) - scheduler_.now(), [this, next] {
       if (fleet_due_ == next) {
         fleet_due_ = never;
@@ -239,7 +240,8 @@ Result<void> Process::set_capacity(const std::string& cluster, const gyre::Serve
 }
 
 Result<void> Process::reconfigure(std::vector<ClusterOptions> clusters) {
-  Result<void> done = coordinator_ ? coordinator_->set_file(std::move(clusters), false, now()) : fleet_.reconfigure(clusters, now());
+  Result<void> done = coordinator_ ? coordinator_->set_file(std::move(clusters), false, now())
+                                   : fleet_.reconfigure(clusters, now());
   run_coordinator();
   schedule_fleet();
   return done;
@@ -272,7 +274,8 @@ std::vector<std::string> Process::close(Duration limit) {
 void Process::submit(const Command& command, std::function<void(const Reply&)> done,
                      std::optional<unsigned> worker) {
   auto* request = new OwnedRequest(command, [this, done = std::move(done)](const Reply& reply) {
- done(crashed_ ? Reply{.outcome = Outcome::unknown} : reply); });
+    done(crashed_ ? Reply{.outcome = Outcome::unknown} : reply);
+  });
   Worker& owner = *workers_.at(
       worker.value_or(routing::worker_of(request->hash, static_cast<unsigned>(workers_.size()))));
   unread_.emplace_back([&owner, request] { owner.enter([&] { owner.router.submit(*request); }); });

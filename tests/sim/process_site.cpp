@@ -10,11 +10,10 @@ void Process::join(const Membership& membership) {
   store_ = &membership.store;
   id_ = membership.id;
   clock_rate_ = membership.clock_rate;
-  coordinator_.emplace(
-      membership.settings,
-      coordination::Self{id_, "host", 1, scheduler_.random.next(),
-                         [this] { return scheduler_.unix_time(); }},
-      fleet_, [this](const layout::Lease& lease) { publish(lease); });
+  coordinator_.emplace(membership.settings,
+                       coordination::Self{id_, "host", 1, scheduler_.random.next(),
+                                          [this] { return scheduler_.unix_time(); }},
+                       fleet_, [this](const layout::Lease& lease) { publish(lease); });
   store_->watch(id_, [this] {
     side_->run([this] {
       coordinator_->on_hint();
@@ -33,7 +32,8 @@ TimePoint Process::true_time_of(TimePoint own) const {
     return own == never ? never : scheduler_.now();
   }
   const std::chrono::duration<double, std::nano> passed = own - born_;
-  return born_ + std::chrono::ceil<Duration>(passed / clock_rate_) + Duration(clock_rate_ == 1 ? 0 : 2);
+  return born_ + std::chrono::ceil<Duration>(passed / clock_rate_) +
+         Duration(clock_rate_ == 1 ? 0 : 2);
 }
 
 void Process::on_news(layout::WorkerNews news) {
@@ -67,7 +67,8 @@ void Process::run_coordinator() {
         run_coordinator();
       });
     });
-  } else if (const TimePoint due = true_time_of(coordinator_->next_deadline()); due < coordinator_due_) {
+  } else if (const TimePoint due = true_time_of(coordinator_->next_deadline());
+             due < coordinator_due_) {
     later((coordinator_due_ = due) - scheduler_.now(), [this, due] {
       if (coordinator_due_ == due) {
         coordinator_due_ = never;
@@ -78,7 +79,8 @@ void Process::run_coordinator() {
 }
 
 void Process::pause(Duration span, unsigned after_sends) {
-  scheduler_.trace([&] { return "! " + id_ + " pauses after " + std::to_string(after_sends) + " sends"; });
+  scheduler_.trace(
+      [&] { return "! " + id_ + " pauses after " + std::to_string(after_sends) + " sends"; });
   side_->paused = after_sends == 0;
   side_->sends_until_pause = after_sends;
   scheduler_.after(span, [this] {

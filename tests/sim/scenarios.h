@@ -43,8 +43,9 @@ struct Verdict {
 [[nodiscard]] Verdict run_three_processes(std::uint64_t seed, const Omissions& omissions = {});
 
 /// Three coordinated processes that refuse rather than break the promise. Any may crash, pause, or
-/// lose its way to some servers or the store, while servers fail and the layout changes. Checks that
-/// nothing old is seen through any of them, that increments form one line, and that all comes to rest.
+/// lose its way to some servers or the store, while servers fail and the layout changes. Checks
+/// that nothing old is seen through any of them, that increments form one line, and that all comes
+/// to rest.
 [[nodiscard]] Verdict run_site_chaos(std::uint64_t seed, const Omissions& omissions = {});
 
 /// The same with the default settings, and one fault or change at a time, the store's among them.

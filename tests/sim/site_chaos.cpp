@@ -16,7 +16,8 @@ class SiteChaos {
         hosts_(any_hosts(scheduler_, 7, false)),
         site_(scheduler_, hosts_, make_options(), omissions),
         checker_({.late_expiry = copy_transit, .many_writers = true, .one_decider = !by_quorum}),
-        load_(scheduler_, checker_, scheduler_.pick<std::size_t>({2, 5, 15}), site_.options.threads) {
+        load_(scheduler_, checker_, scheduler_.pick<std::size_t>({2, 5, 15}),
+              site_.options.threads) {
     load_.expiries_percent = scheduler_.pick({0U, 0U, 30U});
     load_.overwrites_percent = scheduler_.pick({40U, 25U, 8U});
     load_.conditionals = scheduler_.chance(by_quorum ? 30 : 70);
@@ -33,9 +34,8 @@ class SiteChaos {
                     [this] { load_.burst([this]() -> Process& { return site_.any(); }); });
     }
     for (std::uint64_t i = 2 + scheduler_.random.below(10); i > 0; --i) {
-      scheduler_.at(start + scheduler_.up_to(site_storm), [this] {
-        scheduler_.chance(30) ? break_a_server() : break_a_process();
-      });
+      scheduler_.at(start + scheduler_.up_to(site_storm),
+                    [this] { scheduler_.chance(30) ? break_a_server() : break_a_process(); });
     }
     for (std::uint64_t i = by_quorum_ ? 0 : scheduler_.random.below(9); i > 0; --i) {
       scheduler_.at(start + scheduler_.up_to(site_storm), [this] { change_the_layout(); });
@@ -85,7 +85,8 @@ class SiteChaos {
     if (!host.answers()) {
       return;
     }
-    scheduler_.trace([&] { return "! fault " + std::to_string(kind) + " of " + host.server.address; });
+    scheduler_.trace(
+        [&] { return "! fault " + std::to_string(kind) + " of " + host.server.address; });
     if (kind == 0) {
       host.server.evict_older_than(1s);
     } else if (kind == 1 && !by_quorum_) {

@@ -127,8 +127,8 @@ class SiteInTurn {
   }
 
   Host& an_owner() {
-    const std::vector<Host*> owners = site_[0].owners_of(scheduler_.pick(
-        {counter_key, lock_key + std::to_string(lock_number_), load_.any_key()}));
+    const std::vector<Host*> owners = site_[0].owners_of(
+        scheduler_.pick({counter_key, lock_key + std::to_string(lock_number_), load_.any_key()}));
     return *owners[scheduler_.chance(60) ? 0 : scheduler_.random.below(owners.size())];
   }
 
@@ -138,7 +138,8 @@ class SiteInTurn {
     Host& host = an_owner();
     const Duration span = scheduler_.up_to(scheduler_.pick<Duration>({400ms, 2s}));
     const std::uint64_t kind = scheduler_.random.below(9);
-    scheduler_.trace([&] { return "! fault " + std::to_string(kind) + " of " + host.server.address; });
+    scheduler_.trace(
+        [&] { return "! fault " + std::to_string(kind) + " of " + host.server.address; });
     if (kind < 3) {
       const bool outward = scheduler_.chance(80);
       process.cut(host, outward, !outward || scheduler_.chance(50));

@@ -51,7 +51,8 @@ class Store {
   std::uint64_t calls = 0;
 
  private:
-  coordination::StoreReply execute(const std::string& id, const coordination::StoreRequest& request);
+  coordination::StoreReply execute(const std::string& id,
+                                   const coordination::StoreRequest& request);
 
   Scheduler& scheduler_;
   Duration session_;

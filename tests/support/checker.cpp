@@ -125,14 +125,17 @@ bool Checker::has_expired(Id store, Id reader) const {
   TimePoint latest = after(calls_[store].ended_at, calls_[store].life);
   for (const Id id : calls_for(calls_[reader].key)) {
     const Call& touch = calls_[id];
-    const bool before_store = rules_.many_writers ? touch.fate == Fate::done && touch.ended < calls_[store].began : id < store;
-    if (touch.op != Op::touch || before_store || id == reader || touch.began > calls_[reader].ended ||
-        touch.fate == Fate::refused) {
+    const bool before_store = rules_.many_writers
+                                  ? touch.fate == Fate::done && touch.ended < calls_[store].began
+                                  : id < store;
+    if (touch.op != Op::touch || before_store || id == reader ||
+        touch.began > calls_[reader].ended || touch.fate == Fate::refused) {
       continue;
     }
     const TimePoint its = touch.fate == Fate::done ? after(touch.ended_at, touch.life) : never;
-    latest = touch.fate == Fate::done && touch.ended < calls_[reader].began && !rules_.many_writers ? its
-                                                                            : std::max(latest, its);
+    latest = touch.fate == Fate::done && touch.ended < calls_[reader].began && !rules_.many_writers
+                 ? its
+                 : std::max(latest, its);
   }
   return latest != never && latest + rules_.late_expiry < calls_[reader].began_at;
 }

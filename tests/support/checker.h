@@ -72,8 +72,9 @@ class Checker {
   Checker() = default;
   explicit Checker(Rules rules) : rules_(rules) {}
 
-  /// Unless there are `many_writers`, a key's writes must be sent in the order in which they begin. And times must not go
-  /// backwards. `life` is empty for no expiry. `token_from`: the `gets` whose token a cas uses.
+  /// Unless there are `many_writers`, a key's writes must be sent in the order in which they begin.
+  /// And times must not go backwards. `life` is empty for no expiry. `token_from`: the `gets` whose
+  /// token a cas uses.
   Id begin(Op op, std::string_view key, TimePoint now, std::optional<Duration> life = {},
            std::optional<Id> token_from = {});
   void end(Id id, const Reply& reply, TimePoint now);

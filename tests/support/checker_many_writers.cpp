@@ -85,11 +85,12 @@ Checker::Fault Checker::check_presence_among_writers(Id reader) const {
   const std::vector<Id>& calls = calls_for(asked.key);
   const bool may_be_there = std::any_of(calls.begin(), calls.end(), [&](Id store) {
     const Call& call = calls_[store];
-    return store != reader && call.stores() && call.fate != Fate::refused && call.began < asked.ended &&
-           std::none_of(calls.begin(), calls.end(), [&](Id id) {
+    return store != reader && call.stores() && call.fate != Fate::refused &&
+           call.began < asked.ended && std::none_of(calls.begin(), calls.end(), [&](Id id) {
              const Call& removal = calls_[id];
-             return call.fate == Fate::done && removal.op == Op::del && removal.fate == Fate::done &&
-                    call.ended < removal.began && removal.ended < asked.began;
+             return call.fate == Fate::done && removal.op == Op::del &&
+                    removal.fate == Fate::done && call.ended < removal.began &&
+                    removal.ended < asked.began;
            });
   });
   // A delete also counts what only keeps a place, and what an owed server has yet to lose.
@@ -114,8 +115,7 @@ Checker::Fault Checker::check_absence_among_writers(Id reader) const {
     // A set that fails may drop the old value, at any later time.
     if (std::none_of(calls.begin(), calls.end(), [&](Id id) {
           const Call& other = calls_[id];
-          return other.began < asked.ended &&
-                 (other.op == Op::del || other.op == Op::set) &&
+          return other.began < asked.ended && (other.op == Op::del || other.op == Op::set) &&
                  (other.fate != Fate::done || (other.op == Op::del && other.ended > call.began));
         })) {
       return "lost: " + name(reader) + " for " + asked.key + " did not find " + name(store);
