@@ -19,6 +19,7 @@ class Batch final : Handler {
     Kind kind = Kind::get_token;
     /// The expiry that it sets, in seconds from when it was last sent.
     std::optional<std::int32_t> ttl{};
+    std::optional<std::int32_t> vivify{};
     /// It has gone to a server, and may have been done.
     bool sent = false;
     /// It was not done, and goes back to the head of the queue.
@@ -44,6 +45,7 @@ class Batch final : Handler {
   void retry();
 
   [[nodiscard]] std::vector<Step>& steps() { return steps_; }
+  [[nodiscard]] const std::vector<Step>& steps() const { return steps_; }
   template <typename Predicate>
   [[nodiscard]] bool any(Predicate holds) const {
     return std::any_of(steps_.begin(), steps_.end(), holds);

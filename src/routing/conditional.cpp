@@ -54,8 +54,12 @@ void Conditional::start(std::string_view key) {
   std::vector<Holder> holders;
   context_.list_holders(key, holders);
   const server::Settings& settings = context_.settings;
-  term_ = {context_.site.view().serial, context_.site.lapses(), context_.topology->epoch,
-           context_.standing() == Standing::lost};
+  term_ = {context_.now,
+           context_.site.view().serial,
+           context_.site.lapses(),
+           context_.topology->epoch,
+           context_.standing() == Standing::lost,
+           settings.coordinated ? context_.topology : nullptr};
   if (context_.refuses()) {
     context_.refuse(queue_.pop());
     return;
@@ -101,6 +105,7 @@ std::vector<Holder> Conditional::other_holders() const {
 // A `replace` would take one for an item, and store a key that has been deleted.
 bool Conditional::needs_guard_against_placeholders() const {
   return context_.copies_with_care() &&
+         decider_.server->connection().identity().facts().cas_enabled &&
          batch_.any([](const Step& step) { return step.kind == Kind::replace; }) &&
          !other_holders().empty();
 }
@@ -352,6 +357,7 @@ void Conditional::send_step(std::uint32_t index, const Deciding& deciding) {
     mark_deletion(context_, server, key_, marker_);
   }
   step.ttl = command.ttl;
+  step.vivify = command.vivify;
   step.sent = true;
   send(server, command, index);
 }
@@ -384,7 +390,7 @@ void Conditional::conclude(Deciding& deciding) {
     recover(deciding);
     return;
   }
-  if (context_.copies_with_care() && met_no_item(deciding)) {
+  if (context_.copies_with_care() && met_another_item(deciding)) {
     return;
   }
   const bool changed = batch_.any(changed_value);
@@ -416,7 +422,8 @@ void Conditional::conclude(Deciding& deciding) {
     }
   }
   complete_replies(deciding);
-  if ((changed || batch_.any([](const Step& step) { return step.changed_expiry(); })) &&
+  if ((changed || lease_for_others() ||
+       batch_.any([](const Step& step) { return step.changed_expiry(); })) &&
       context_.settings.safeguards.propagate_conditionals) {
     copy(deciding);
     return;

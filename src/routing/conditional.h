@@ -107,9 +107,13 @@ class Conditional final : Waiter {
     std::optional<Version> source{};
     TimePoint stored_by = never;
     /// Among processes: the digests of the item before the commands and after them.
-    std::optional<std::uint64_t> before{};
+    std::vector<std::uint64_t> before{};
     std::uint64_t after = 0;
     bool went_back = false;
+
+    [[nodiscard]] bool was_earlier(std::uint64_t digest) const {
+      return std::count(before.begin(), before.end(), digest) > 0;
+    }
   };
   /// Asks whether the deciding server's copy, whose state is unknown, can be spared.
   struct Recovering {
@@ -123,11 +127,14 @@ class Conditional final : Waiter {
 
   /// Among processes: the time for which the deciding server is the batch's to use.
   struct Term {
+    TimePoint began{};
     std::uint64_t serial = 0;
     std::uint32_t lapses = 0;
     layout::Epoch epoch = 0;
     /// It began out of touch with the store.
     bool lost = false;
+    /// The last topology that it has let this worker confirm.
+    std::shared_ptr<const layout::Topology> confirmed{};
     /// Once a view has moved the authority: when the lease of the one before runs out.
     TimePoint ends = never;
     bool sealing = false;
@@ -160,6 +167,7 @@ class Conditional final : Waiter {
   void complete_replies(const Deciding& deciding);
 
   void copy(const Deciding& decided);
+  [[nodiscard]] std::optional<Command> lease_for_others() const;
   void send_to_others(const Copying& copying, const std::optional<Command>& command);
   void record(Copying& copying, std::uint32_t tag, const Reply& reply);
   void conclude(Copying& copying);
@@ -176,6 +184,7 @@ class Conditional final : Waiter {
   [[nodiscard]] bool has_waited_out_writes() const;
   /// Empty if the commands must wait; null if no server can decide them.
   [[nodiscard]] std::optional<Backend*> shared_authority(const std::vector<Holder>& holders);
+  [[nodiscard]] bool comes_after_its_term(Backend& server) const;
   [[nodiscard]] bool is_in_its_term() const;
   [[nodiscard]] std::size_t votes_needed() const;
   /// Does not act if the item is absent.
@@ -185,7 +194,7 @@ class Conditional final : Waiter {
   void seed(const Holder& source);
   void fail(Outcome outcome);
   void read_before(Deciding& deciding);
-  [[nodiscard]] bool met_no_item(Deciding& deciding);
+  [[nodiscard]] bool met_another_item(Deciding& deciding);
   void follow(const Deciding& decided, Copying& copying, const Command& copy);
   void mirror_to(std::uint32_t index, const Copying& copying, const Command* copy,
                  std::uint64_t cas);

@@ -19,18 +19,39 @@ bool may_have_been_done(const Batch::Step& step) {
 
 // Copying.
 
+// By quorum, a stale item or a lease's empty one would be outvoted if the authority alone had it.
+std::optional<Command> Conditional::lease_for_others() const {
+  std::optional<Command> command;
+  if (votes_needed() == 1) {
+    return command;
+  }
+  for (const Step& step : batch_.steps()) {
+    if (step.changed_value() && step.kind != Kind::invalidate) {
+      return std::nullopt;
+    }
+    if (step.changed_value()) {
+      command = {.verb = Verb::remove, .asks = ask::invalidate, .key = key_, .ttl = step.ttl};
+    } else if (step.sent && step.vivify && step.reply->won && !step.reply->stale) {
+      command = {.asks = ask::lease, .key = key_, .vivify = step.vivify};
+    }
+  }
+  return command;
+}
+
 void Conditional::copy(const Deciding& decided) {
   context_.stamps.mark(hash_key(key_));
   auto& copying = state_.emplace<Copying>(Copying{});
   context_.list_recipients(key_, copying.others);
-  std::erase_if(copying.others, [&](const Holder& one) { return one.server == decider_.server; });
+  std::erase_if(copying.others, [&](const Holder& one) {
+    return one.server == decider_.server || comes_after_its_term(*one.server);
+  });
   term_.epoch = context_.topology->epoch;
-  std::optional<Command> command;
-  if (!batch_.any([](const Step& step) { return step.changed_value(); })) {
+  std::optional<Command> command = lease_for_others();
+  if (!command && !batch_.any([](const Step& step) { return step.changed_value(); })) {
     for (const Step& step : batch_.steps()) {
       command = step.changed_expiry() ? Command{.key = key_, .ttl = step.ttl} : command;
     }
-  } else if (decided.reads_result) {
+  } else if (!command && decided.reads_result) {
     const bool life_is_new = decided.found.presence == Presence::absent ||
                              batch_.any([](const Step& step) { return step.changed_expiry(); });
     command =
@@ -75,7 +96,7 @@ void Conditional::send_to_others(const Copying& copying, const std::optional<Com
 
 void Conditional::record(Copying& copying, std::uint32_t tag, const Reply& reply) {
   if (tag == result_tag) {
-    copying.went_back = (reply.ok() || reply.doubtful) && digest_of(reply) == copying.before;
+    copying.went_back = (reply.ok() || reply.doubtful) && copying.was_earlier(digest_of(reply));
     return;
   }
   Holder& holder = copying.others[tag];

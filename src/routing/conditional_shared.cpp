@@ -5,6 +5,7 @@
 
 #include "routing/conditional.h"
 #include "routing/consensus.h"
+#include "routing/earlier_values.h"
 #include "routing/markers.h"
 
 namespace gyre::routing {
@@ -100,6 +101,12 @@ std::optional<Backend*> Conditional::shared_authority(const std::vector<Holder>&
   return std::nullopt;
 }
 
+// Its fence will be taken after this batch has ended, and hide whatever it has.
+bool Conditional::comes_after_its_term(Backend& server) const {
+  return term_.ends != never && server.trust().awaits_fence(key_) &&
+         !term_.confirmed->holder_since(server.endpoint().id, key_);
+}
+
 void Conditional::on_view(TimePoint old_lease_ends) {
   if (batch_.steps().empty() || term_.lost) {
     return;
@@ -107,6 +114,8 @@ void Conditional::on_view(TimePoint old_lease_ends) {
   const Authority authority = authority_of(context_, key_);
   if (authority.unsettled || authority.server != decider_.server) {
     term_.ends = std::min(term_.ends, old_lease_ends);
+  } else if (term_.ends == never) {
+    term_.confirmed = context_.topology;
   }
   if (std::count(term_.missed.begin(), term_.missed.end(), authority.server) > 0 &&
       authority.server != decider_.server) {
@@ -122,8 +131,10 @@ bool Conditional::is_in_its_term() const {
   if (term_.lost || context_.standing() == Standing::lost) {
     return !context_.refuses();
   }
+  // The authority cannot move and come back unseen within one lease: each move waits for that long.
   return context_.now < term_.ends &&
-         (context_.site.lapses() == term_.lapses || context_.site.view().serial == term_.serial ||
+         (context_.now - term_.began < context_.settings.lease_patience ||
+          context_.site.lapses() == term_.lapses || context_.site.view().serial == term_.serial ||
           !context_.settings.safeguards.leases);
 }
 
@@ -197,7 +208,7 @@ bool Conditional::weigh(Looking& looking) {
     look(true);
     return true;
   }
-  switch (agreement_of(context_, key_, holders)) {
+  switch (agreement_of(context_, holders)) {
     case Agreement::present:
       decide({Presence::present, authority.cas});
       return true;
@@ -269,8 +280,20 @@ void Conditional::read_before(Deciding& deciding) {
   send(*decider_.server, {.asks = ask::value | ask::no_bump, .key = key_}, before_tag);
 }
 
-bool Conditional::met_no_item(Deciding& deciding) {
+bool Conditional::met_another_item(Deciding& deciding) {
   std::vector<Batch::Step>& steps = batch_.steps();
+  // By quorum, an item that has come since the look has had no vote.
+  if (votes_needed() > 1 && !batch_.any([](const Step& step) { return step.changed_value(); }) &&
+      batch_.any([&](const Step& step) {
+        return step.sent && step.reply->decided() && step.reply->outcome != Outcome::miss &&
+               (deciding.found.presence == Presence::absent
+                    ? !step.reply->won &&
+                          (step.reply->outcome != Outcome::not_stored || step.kind == Kind::add)
+                    : step.is_get() && step.reply->cas != deciding.found.cas && !step.reply->stale);
+      })) {
+    look_again_soon();
+    return true;
+  }
   const bool vanished = deciding.reads_result && deciding.result->outcome == Outcome::miss &&
                         !deciding.removes && !deciding.deleted.value_or(false) &&
                         !deciding.others.empty() &&
@@ -322,7 +345,8 @@ void Conditional::mirror_to(std::uint32_t index, const Copying& copying, const C
 void Conditional::follow(const Deciding& decided, Copying& copying, const Command& copy) {
   copying.after = digest_of(*decided.result);
   if (decided.before.has_item()) {
-    copying.before = decided.before.digest;
+    copying.before = earlier_values(batch_.steps(), *decided.result);
+    copying.before.push_back(decided.before.digest);
   }
   bool by_value = false;
   for (std::uint32_t i = 0; i < copying.others.size(); ++i) {
@@ -333,9 +357,9 @@ void Conditional::follow(const Deciding& decided, Copying& copying, const Comman
     }
     const bool matches =
         read != nullptr &&
-        (copying.before
-             ? read->has_item() && (read->digest == copying.before || read->digest == copying.after)
-             : read->reserved && decided.found.presence == Presence::absent);
+        (decided.before.has_item() ? read->has_item() && (copying.was_earlier(read->digest) ||
+                                                          read->digest == copying.after)
+                                   : read->reserved && decided.found.presence == Presence::absent);
     if (server.trust().awaits_fence(key_) || !server.aliases().held_since(key_) ||
         (!matches && !decider_.server->trust().owed() &&
          (server.trust().owed() || (read != nullptr && read->doubtful)))) {
@@ -344,10 +368,11 @@ void Conditional::follow(const Deciding& decided, Copying& copying, const Comman
       server.want_refill(key_);
     } else {
       mirror_to(i, copying, matches ? &copy : nullptr, matches ? read->cas : 0);
-      by_value = by_value || (matches && copying.before);
+      by_value = by_value || (matches && decided.before.has_item());
     }
   }
-  if (by_value && copying.before != copying.after && decider_.server->access() != Access::none) {
+  if (by_value && !copying.was_earlier(copying.after) &&
+      decider_.server->access() != Access::none) {
     send(*decider_.server, {.asks = ask::value | ask::no_bump, .key = key_}, result_tag);
   }
 }
@@ -356,7 +381,7 @@ void Conditional::conclude_shared(Copying& copying) {
   // Later commands have brought the old value back, so a holder that had it may have been ahead.
   if (std::exchange(copying.went_back, false)) {
     auto& again = state_.emplace<Copying>(std::move(copying));
-    std::swap(*again.before, again.after);
+    again.before = {std::exchange(again.after, 0)};
     for (std::uint32_t i = 0; i < again.others.size(); ++i) {
       if (again.others[i].outcome == Outcome::ok) {
         mirror_to(i, again, nullptr, 0);

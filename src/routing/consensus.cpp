@@ -49,8 +49,8 @@ Authority authority_of(const Context& context, std::string_view key) {
   return authority;
 }
 
-Agreement agreement_of(const Context& context, std::string_view key,
-                       std::span<const Holder> holders) {
+// One that awaits its fence has a say too: to other processes it may have it already.
+Agreement agreement_of(const Context& context, std::span<const Holder> holders) {
   const auto item = std::find_if(holders.begin(), holders.end(),
                                  [](const Holder& one) { return one.has_item(); });
   bool split = false;
@@ -60,9 +60,6 @@ Agreement agreement_of(const Context& context, std::string_view key,
   bool may_do_without = context.settings.when_lost == WhenLost::serve;
   for (const Holder& holder : holders) {
     const server::Trust& trust = holder.server->trust();
-    if (trust.awaits_fence(key)) {
-      continue;
-    }
     if (holder.answered() && !holder.has_item() && !holder.former && !trust.owed()) {
       return Agreement::absent;
     }

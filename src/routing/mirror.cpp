@@ -16,6 +16,10 @@ constexpr unsigned max_reservations = 3;
 /// Whoever stored the last of so many versions read the source after our command.
 constexpr unsigned enough_versions = 4;
 
+bool has(const std::vector<std::uint64_t>& digests, std::uint64_t digest) {
+  return std::find(digests.begin(), digests.end(), digest) != digests.end();
+}
+
 }  // namespace
 
 void Mirror::begin(Job job) {
@@ -120,8 +124,7 @@ void Mirror::on_target() {
       job_.aim == Aim::follow
           ? found.has_item() &&
                 ((versions_seen_ >= enough_versions && context_.settings.coordinated) ||
-                 (found.digest != job_.before &&
-                  std::count(job_.since.begin(), job_.since.end(), found.digest) > 0))
+                 (!has(job_.before, found.digest) && has(job_.since, found.digest)))
           : found.outcome == Outcome::ok && context_.settings.read != ReadMode::quorum;
   if (in_line) {
     end(End::in_line);
@@ -205,7 +208,7 @@ void Mirror::on_source() {
   if (source->holder.has_item() && follows) {
     job_.since.push_back(source->holder.digest);
   }
-  if (found.has_item() && found.digest != job_.before) {
+  if (found.has_item() && !has(job_.before, found.digest)) {
     if (found.agrees_with(source->holder) && (follows || !found.doubtful)) {
       end(End::in_line);
       return;

@@ -54,8 +54,8 @@ class Mirror final : Waiter {
     std::function<void(End)> done{};
     /// Asked before each store.
     std::function<bool()> may_store{};
-    /// For `follow`: the digests of the source's item before the command and after it.
-    std::optional<std::uint64_t> before{};
+    /// For `follow`: the digests of the source's item before the commands, and after them.
+    std::vector<std::uint64_t> before{};
     std::vector<std::uint64_t> since{};
   };
 

@@ -9,7 +9,7 @@ namespace gyre::routing {
 namespace {
 
 /// Holders differ while a write is on its way, so they are asked again this often.
-constexpr std::size_t max_repeats = 2;
+constexpr std::size_t max_repeats = 4;
 constexpr std::size_t everyone = ~std::size_t{0};
 
 }  // namespace
@@ -126,7 +126,7 @@ void Votes::Vote::count_quorum() {
 }
 
 void Votes::Vote::count_agreement() {
-  const Agreement agreement = agreement_of(context_, key_.view(), voters_);
+  const Agreement agreement = agreement_of(context_, voters_);
   if (agreement == Agreement::present) {
     finish_with(*std::find_if(voters_.begin(), voters_.end(),
                               [](const Holder& one) { return one.has_item(); }));

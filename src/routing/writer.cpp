@@ -98,8 +98,7 @@ void Writer::Write::on_reply(std::uint32_t tag, const Reply& reply) {
     return;
   }
   if (state_.kind == Kind::touch && context_.settings.shares_keys) [[unlikely]] {
-    holders_[tag].note(reply);
-    reply.doubtful ? doubted_.keep(reply) : void();
+    note_touch(tag, reply);
   }
   holders_[tag].outcome = reply.decided() ? reply.outcome : Outcome::unavailable;
   holders_[tag].cas = reply.cas;

@@ -40,6 +40,7 @@ class Writer {
       layout::Epoch epoch = 0;
       TimePoint sent_at{};
       Stage stage = Stage::writing;
+      std::uint8_t repeats = 0;
       bool retried = false;
       bool may_land_late = false;
       /// An owner has answered, if only to refuse.
@@ -62,7 +63,10 @@ class Writer {
     // In writer_shared.cpp.
     void send_among_processes(const Command& command, Access least);
     void conclude_among_processes();
-    void settle_touch();
+    void note_touch(std::uint32_t holder, const Reply& reply);
+    /// Each returns false if the touch must be sent again.
+    [[nodiscard]] bool settle_touch();
+    [[nodiscard]] bool count_votes_on_touch();
     void on_sealed(Outcome outcome);
     void on_check_reply(std::uint32_t tag, const Reply& reply);
     void mend();
@@ -75,8 +79,8 @@ class Writer {
     SavedReply result_;
     KeyCopy key_;
     Seal seal_;
-    /// A touch's doubtful hit, and what the check of a slow set has found.
-    SavedReply doubted_;
+    /// A touch's hit that is doubtful or differs, and what the check of a slow set has found.
+    SavedReply other_item_;
     std::vector<Holder> found_;
   };
 

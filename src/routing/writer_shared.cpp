@@ -8,6 +8,12 @@
 #include "routing/writer.h"
 
 namespace gyre::routing {
+namespace {
+
+/// Of a touch whose holders differ, as they do while a write is on its way.
+constexpr std::uint8_t max_touch_repeats = 4;
+
+}  // namespace
 
 void Writer::Write::send_among_processes(const Command& command, Access least) {
   const bool coordinated = context_.settings.coordinated;
@@ -54,40 +60,72 @@ void Writer::Write::send_among_processes(const Command& command, Access least) {
   }
 }
 
-void Writer::Write::settle_touch() {
-  if (!result_->ok() && doubted_->doubtful &&
-      agreement_of(context_, key_.view(), holders_) == Agreement::present) {
-    result_.keep(*doubted_);
+// Of the values that it met, one is in `result_` and another in `other_item_`.
+bool Writer::Write::count_votes_on_touch() {
+  const std::size_t needed =
+      majority_of(context_, fellow_owners(context_, *holders_[0].server, key_.view()).size());
+  const auto hits = std::count_if(holders_.begin(), holders_.end(),
+                                  [](const Holder& one) { return one.has_item() && !one.former; });
+  const Holder* most = find_majority(holders_, needed);
+  if (needed == 1 || (most != nullptr && most->has_item() && most->digest == digest_of(*result_))) {
+    return true;
+  }
+  if (static_cast<std::size_t>(hits) < needed) {
+    result_.reset(Outcome::miss);
+    // Those that have it have no claim to the new expiry.
+    for (const Holder& holder : holders_) {
+      holder.has_item() && most != nullptr ? holder.server->discard(key_.view(), holder.cas)
+                                           : void();
+    }
+  } else if (most != nullptr && other_item_->ok() && most->digest == digest_of(*other_item_)) {
+    result_.keep(*other_item_);
+    result_->cas = 0;
+  } else if (state_.request != nullptr && state_.request->command.asks_for(ask::value)) {
+    if (++state_.repeats <= max_touch_repeats) {
+      return false;
+    }
+    result_.reset(Outcome::unknown);
+  }
+  return true;
+}
+
+void Writer::Write::note_touch(std::uint32_t holder, const Reply& reply) {
+  holders_[holder].note(reply);
+  if (context_.settings.read != ReadMode::quorum) {
+    reply.doubtful ? other_item_.keep(reply) : void();
+  } else if (reply.ok() && result_->ok() && digest_of(reply) != digest_of(*result_)) {
+    other_item_.keep(holder < state_.source ? *result_ : reply);
+  }
+}
+
+bool Writer::Write::settle_touch() {
+  if (!result_->ok() && other_item_->doubtful &&
+      agreement_of(context_, holders_) == Agreement::present) {
+    result_.keep(*other_item_);
     result_->outcome = Outcome::ok;
     result_->cas = 0;
   }
-  doubted_.reset(Outcome::miss);
-  if (context_.settings.read == ReadMode::quorum && result_->ok()) {
-    const Holder* most = find_majority(
-        holders_,
-        majority_of(context_, fellow_owners(context_, *holders_[0].server, key_.view()).size()));
-    if (most != nullptr && most->has_item() && most->digest != digest_of(*result_)) {
-      result_.reset(Outcome::unknown);
-    } else if (most == nullptr || !most->has_item()) {
-      result_.reset(Outcome::miss);
-      // It has no claim to the new expiry.
-      for (const Holder& holder : holders_) {
-        holder.has_item() ? holder.server->discard(key_.view(), holder.cas) : void();
-      }
-    }
-  }
+  const bool settled =
+      context_.settings.read != ReadMode::quorum || !result_->ok() || count_votes_on_touch();
+  other_item_.reset(Outcome::miss);
   // A copy with the old expiry may be on its way to one that lacked the item.
   for (const Holder& holder : holders_) {
     if (result_->ok() && holder.outcome == Outcome::miss && !holder.doubtful && !holder.hidden) {
       holder.server->discard(key_.view());
     }
   }
+  return settled;
 }
 
 void Writer::Write::conclude_among_processes() {
   const bool flush = state_.kind == Kind::flush;
-  if (state_.kind == Kind::touch) {
-    settle_touch();
+  if (state_.kind == Kind::touch && !settle_touch()) {
+    state_.source.reset();
+    result_.reset(Outcome::unavailable);
+    send_to_holders();
+    if (state_.outstanding > 0) {
+      return;
+    }
   }
   if (state_.request == nullptr || !result_->decided() || (flush && state_.request->command.ttl)) {
     end();

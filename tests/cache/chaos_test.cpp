@@ -5,6 +5,7 @@
 #include "cache/fixture.h"
 #include "proxy/proxy.h"
 #include "support/checker.h"
+#include "support/etcd.h"
 
 // The proxy on several threads and real servers, held to the promise by the simulator's checker.
 
@@ -72,6 +73,9 @@ class Chaos : public CacheFixture {
     let_traffic_flow();
   }
 
+  /// The clients are spread over the proxies, and the faults are watched through the first.
+  void run(unsigned proxy_count, int faults);
+
   std::mutex checker_mutex;
   Checker checker;
   std::atomic<bool> stopping{false};
@@ -112,7 +116,7 @@ class Chaos : public CacheFixture {
   }
 };
 
-TEST_F(Chaos, NoReadIsStaleAndNoRequestFails) {
+void Chaos::run(unsigned proxy_count, int faults) {
   options.threads = 3;
   options.timeout = 400ms;
   options.deadline = 20s;
@@ -120,24 +124,37 @@ TEST_F(Chaos, NoReadIsStaleAndNoRequestFails) {
   options.handover = 100ms;
   add_cluster("near", 4).placement.replicas = 2;
   add_cluster("far", 2).placement.replicas = 1;
-  Cache cache = create();
-  const auto proxy = proxy::Proxy::start(cache, {.listen = "127.0.0.1:0"}, nullptr).value();
-  const std::uint16_t port = parse_address(proxy->status().listen)->port;
+  std::deque<Cache> caches;
+  std::vector<std::unique_ptr<proxy::Proxy>> proxies;
+  while (proxies.size() < proxy_count) {
+    Cache& cache = caches.emplace_back(create());
+    proxies.push_back(proxy::Proxy::start(cache, {.listen = "127.0.0.1:0"}, nullptr).value());
+    options.on_event = nullptr;
+  }
 
   std::vector<std::jthread> clients;
   for (unsigned index = 0; index < client_count; ++index) {
+    const std::uint16_t port = parse_address(proxies[index % proxy_count]->status().listen)->port;
     clients.emplace_back([this, port, index] { EXPECT_NO_THROW(run_client(port, index)); });
   }
   Random random(::testing::UnitTest::GetInstance()->random_seed());
   SCOPED_TRACE("--gtest_random_seed=" +
                std::to_string(::testing::UnitTest::GetInstance()->random_seed()));
-  for (int fault = 0; fault < 16 && !HasFailure(); ++fault) {
-    inflict_a_fault(cache, random);
+  for (int fault = 0; fault < faults && !HasFailure(); ++fault) {
+    inflict_a_fault(caches.front(), random);
   }
   stopping = true;
   clients.clear();
   EXPECT_EQ(checker.verdict(), std::nullopt);
   EXPECT_GT(checker.values_seen(), calls / 4);
+}
+
+TEST_F(Chaos, NoReadIsStaleAndNoRequestFails) { run(1, 16); }
+
+TEST_F(Chaos, TheSameHoldsThroughTwoCoordinatedProxies) {
+  const TemporaryDirectory directory;
+  options.coordination = {.dir = directory.path(), .lease = 10s};
+  run(2, 6);
 }
 
 }  // namespace

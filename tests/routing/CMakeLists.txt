@@ -1,2 +1,3 @@
 gyre_test(routing_test
-  SOURCES conditional_test.cpp copies_test.cpp failover_test.cpp LIBRARIES gyre_sim)
+  SOURCES conditional_test.cpp copies_test.cpp earlier_values_test.cpp failover_test.cpp
+  LIBRARIES gyre_sim)

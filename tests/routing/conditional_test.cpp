@@ -23,6 +23,16 @@ TEST_F(Conditionals, CostWhatTheManualSays) {
   EXPECT_EQ(cost_of({.asks = ask::value | ask::cas, .key = key}), 1U);
 }
 
+TEST_F(Conditionals, ThatHaveQueuedUpAreDecidedTogether) {
+  start(3, 3);
+  set(key, "0");
+  for (int i = 0; i < 10; ++i) {
+    process->submit(incr(), [](const Reply&) {});
+  }
+  // The first has gone out alone. Each batch costs four commands besides its increments.
+  EXPECT_EQ(cost_of(incr()), 11U + 2 * 4);
+}
+
 TEST_F(Conditionals, AnIncrementWhoseAuthorityStallsIsCountedOnceOnAnotherOwner) {
   start(3, 3);
   key = key_of(0);

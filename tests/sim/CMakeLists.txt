@@ -5,4 +5,4 @@ gyre_library(gyre_sim
 target_link_libraries(gyre_sim PUBLIC gyre_coordination gyre_routing gyre_test_support)
 
 gyre_executable(gyre_simulate main.cpp)
-target_link_libraries(gyre_simulate PRIVATE gyre_sim)
+target_link_libraries(gyre_simulate PRIVATE gyre_sim Threads::Threads)

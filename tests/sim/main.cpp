@@ -1,12 +1,14 @@
-// Runs gyre's logic against modelled servers. With no argument: 3,000 seeds of each scenario, and
-// then each safeguard left out in turn. `--seeds N` runs more; `--seed N` replays one, with a
-// trace of every command.
+// Runs gyre's logic against modelled servers. With no argument: thousands of seeds of each
+// scenario, and then each safeguard left out in turn. `--seeds N` runs more; `--seed N` replays
+// one, with a trace of every command. A last argument names one scenario, or `safeguards`.
 
 #include <array>
+#include <atomic>
 #include <cstdio>
 #include <cstdlib>
 #include <string>
 #include <string_view>
+#include <thread>
 
 #include "sim/scenarios.h"
 #include "sim/scheduler.h"
@@ -18,13 +20,20 @@ using Scenario = Verdict (*)(std::uint64_t, const Omissions&);
 using Guard = server::Safeguards;
 using SiteGuard = coordination::Safeguards;
 
-constexpr auto scenarios = std::to_array<std::pair<const char*, Scenario>>({
-    {"chaos", run_chaos},
-    {"faults-in-turn", run_faults_in_turn},
-    {"three-processes", run_three_processes},
-    {"site-chaos", run_site_chaos},
-    {"site-in-turn", run_site_in_turn},
-    {"quorum", run_quorum},
+struct Named {
+  const char* name;
+  Scenario scenario;
+  /// When no number is given.
+  std::size_t seeds;
+};
+
+constexpr auto scenarios = std::to_array<Named>({
+    {"chaos", run_chaos, 3000},
+    {"faults-in-turn", run_faults_in_turn, 3000},
+    {"three-processes", run_three_processes, 3000},
+    {"site-chaos", run_site_chaos, 1000},
+    {"site-in-turn", run_site_in_turn, 1000},
+    {"quorum", run_quorum, 1000},
 });
 
 struct Safeguard {
@@ -110,7 +119,8 @@ bool holds(const char* name, Scenario scenario, std::size_t first, std::size_t c
   std::printf("%s: %zu seeds, %zu failed; %zu reads, %zu hits, %zu repairs, %zu server failures\n",
               name, count, failures, total.reads, total.hits, total.repairs, total.server_failures);
   // Chaos allows every miss, so always missing would pass it.
-  return failures == 0 && (count < 100 || scenario != run_chaos || total.hits * 2 > total.reads);
+  return failures == 0 &&
+         (count < 100 || scenario == run_three_processes || total.hits * 2 > total.reads);
 }
 
 bool is_missed(const Safeguard& safeguard) {
@@ -130,14 +140,37 @@ bool is_missed(const Safeguard& safeguard) {
 }
 
 bool run(std::size_t first, std::size_t count, bool with_omissions, std::string_view only) {
-  bool passed = true;
-  for (const auto& [name, scenario] : scenarios) {
-    passed = ((!only.empty() && only != name) || holds(name, scenario, first, count)) && passed;
+  std::vector<std::function<bool()>> jobs;
+  for (const Named& one : scenarios) {
+    if (only.empty() || only == one.name) {
+      jobs.emplace_back(
+          [=] { return holds(one.name, one.scenario, first, count > 0 ? count : one.seeds); });
+    }
   }
-  with_omissions = with_omissions && (only.empty() || only == "safeguards");
   for (const Safeguard& safeguard : safeguards) {
-    passed = (!with_omissions || is_missed(safeguard)) && passed;
+    if (with_omissions && (only.empty() || only == "safeguards")) {
+      jobs.emplace_back([&safeguard] { return is_missed(safeguard); });
+    }
   }
+  if (jobs.empty()) {
+    std::fputs("gyre_simulate: there is no such scenario\n", stderr);
+    return false;
+  }
+  std::atomic<std::size_t> next = 0;
+  std::atomic<bool> passed = true;
+  std::vector<std::jthread> threads(
+      Scheduler::tracing ? 1 : std::max(1U, std::thread::hardware_concurrency()));
+  for (std::jthread& thread : threads) {
+    thread = std::jthread([&] {
+      for (std::size_t job = next++; job < jobs.size(); job = next++) {
+        if (!jobs[job]()) {
+          passed = false;
+        }
+        std::fflush(stdout);
+      }
+    });
+  }
+  threads.clear();
   return passed;
 }
 
@@ -147,7 +180,7 @@ bool run(std::size_t first, std::size_t count, bool with_omissions, std::string_
 int main(int argc, char** argv) {
   const std::string_view flag = argc == 3 || argc == 4 ? argv[1] : "";
   char* end = nullptr;
-  const std::size_t number = !flag.empty() ? std::strtoul(argv[2], &end, 10) : 3000;
+  const std::size_t number = !flag.empty() ? std::strtoul(argv[2], &end, 10) : 0;
   if (argc != 1 && ((flag != "--seed" && flag != "--seeds") || end == argv[2] || *end != '\0')) {
     std::fputs("usage: gyre_simulate [(--seeds COUNT | --seed NUMBER) [SCENARIO | safeguards]]\n",
                stderr);

@@ -126,7 +126,9 @@ server::LinkPtr Wire::connect(Host& host, const std::string& address,
   const auto wire = std::make_shared<Wire>(host, observer, std::move(enter), std::move(side));
   wire->self_ = wire;
   wire->address_ = address;
-  wire->window_ = host.scheduler.chance(30) ? 1 + host.scheduler.random.below(6) : 1000;
+  wire->window_ = host.scheduler.chance(30) && !host.serves_pipelines_whole
+                      ? 1 + host.scheduler.random.below(6)
+                      : 1000;
   if (host.running_) {
     host.wires_.push_back(wire);
     wire->in_flight_.push_back(
@@ -169,6 +171,11 @@ void Wire::push_out() {
     in_flight_.push_back(std::move(unsent_.front()));
     unsent_.pop_front();
     in_flight_.back().arrives = host_.scheduler.now() + host_.scheduler.up_to(host_.latency);
+    if (const std::size_t count = in_flight_.size();
+        host_.serves_pipelines_whole && count > 1 &&
+        in_flight_[count - 2].sent_at == in_flight_.back().sent_at) {
+      in_flight_.back().arrives = in_flight_[count - 2].arrives;
+    }
     flow_at(in_flight_.back().arrives);
   }
 }

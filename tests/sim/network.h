@@ -56,6 +56,8 @@ class Host {
   Server server;
   std::vector<std::string> addresses;
   Duration latency = std::chrono::microseconds(500);
+  /// No other connection is served between commands that were sent together.
+  bool serves_pipelines_whole = false;
   /// Greetings and probes pass, but a connection stalls at its first real command.
   bool stalls_under_load = false;
   std::uint64_t commands = 0;

@@ -15,10 +15,19 @@ TEST(Simulation, KeepsThePromise) {
   }
 }
 
+TEST(Simulation, KeepsThePromiseAcrossProcesses) {
+  for (std::uint64_t seed = 1000000; seed < 1000015; ++seed) {
+    EXPECT_EQ(run_site_chaos(seed).fault, std::nullopt) << "gyre_simulate --seed " << seed;
+    EXPECT_EQ(run_site_in_turn(seed).fault, std::nullopt) << "gyre_simulate --seed " << seed;
+    EXPECT_EQ(run_quorum(seed).fault, std::nullopt) << "gyre_simulate --seed " << seed;
+  }
+}
+
 TEST(Simulation, ASeedReplaysExactly) {
   const std::uint64_t digest = run_chaos(7).digest;
   EXPECT_NE(run_chaos(8).digest, digest);
   EXPECT_EQ(run_chaos(7).digest, digest);
+  EXPECT_EQ(run_site_chaos(7).digest, run_site_chaos(7).digest);
 }
 
 }  // namespace

@@ -43,6 +43,9 @@ class SiteChaos {
     if (!by_quorum_ && scheduler_.chance(30)) {
       scheduler_.at(start + scheduler_.up_to(site_storm), [this] { break_the_store(); });
     }
+    for (std::uint64_t i = scheduler_.pick({0U, 0U, 8U}); i > 0; --i) {
+      scheduler_.at(start + scheduler_.up_to(site_storm), [this] { race_a_write(); });
+    }
     scheduler_.run_for(site_storm + 9s);
     for (int i = 0; i < 30 && site_.unrest(true); ++i) {
       scheduler_.run_for(500ms);
@@ -127,6 +130,24 @@ class SiteChaos {
     scheduler_.after(span, [this, &process, index] {
       scheduler_.chance(35) && &site_[index] == &process ? site_.replace(index) : process.heal();
     });
+  }
+
+  /// One process stops in the middle of a write, while the others use the key.
+  void race_a_write() {
+    const std::size_t index = scheduler_.random.below(site_.size());
+    const std::string& key = load_.keys().front();
+    if (site_[index].is_paused()) {
+      return;
+    }
+    site_[index].pause(scheduler_.up_to(700ms),
+                       2 + static_cast<unsigned>(scheduler_.random.below(2)));
+    load_.call(site_[index], scheduler_.pick({Op::set, Op::set, Op::del}), key);
+    for (int i = 0; i < 3; ++i) {
+      scheduler_.after(scheduler_.up_to(100ms), [this, index, &key] {
+        load_.call(site_[(index + 1) % site_.size()],
+                   load_.conditionals && scheduler_.chance(70) ? Op::incr : Op::get, key);
+      });
+    }
   }
 
   void break_the_store() {

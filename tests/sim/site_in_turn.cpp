@@ -14,7 +14,7 @@ class SiteInTurn {
  public:
   SiteInTurn(std::uint64_t seed, const Omissions& omissions)
       : scheduler_(seed),
-        hosts_(any_hosts(scheduler_, 6, false)),
+        hosts_(make_servers()),
         site_(scheduler_, hosts_, make_options(), omissions),
         checker_({.many_writers = true, .one_decider = true, .keeps_items = true}),
         load_(scheduler_, checker_, 5, site_.options.threads) {
@@ -22,7 +22,6 @@ class SiteInTurn {
     load_.overwrites_percent = scheduler_.pick({5U, 25U});
     load_.deletes_percent = scheduler_.pick({0U, 25U});
     load_.watch = [this](const std::string& key) { return watch(key); };
-    site_.settings.journal_bytes = 1 << 20;
   }
 
   Verdict run() {
@@ -35,16 +34,14 @@ class SiteInTurn {
     for (int turn = 0; turn < 3 && !fault_; ++turn) {
       run_under_load(300ms);
       scheduler_.chance(30) || replicas() == 1 ? change_the_layout() : break_something();
-      for (int round = 0; round < 60 && site_.unrest(false); ++round) {
-        run_under_load(240ms);
-      }
-      fault_ = fault_ ? fault_ : site_.unrest(false);
+      wait_for_rest();
       // Copies are made again a little after the journal has been replayed.
       for (const std::string& key : load_.keys()) {
         load_.call(site_.any(), Op::get, key);
       }
       run_under_load(600ms);
       sick_ = nullptr;
+      broken_ = false;
     }
     stopped_ = true;
     scheduler_.run_for(3s);
@@ -56,6 +53,15 @@ class SiteInTurn {
   }
 
  private:
+  // The model's counters are no numbers, so gyre could not work out which value one had before.
+  Hosts make_servers() {
+    Hosts hosts = any_hosts(scheduler_, 6, false);
+    for (const auto& host : hosts) {
+      host->serves_pipelines_whole = true;
+    }
+    return hosts;
+  }
+
   Options make_options() {
     Options options = any_options(scheduler_);
     options.threads = scheduler_.pick({1U, 1U, 2U});
@@ -74,11 +80,18 @@ class SiteInTurn {
   std::function<void(Outcome)> watch(const std::string& key) {
     return [this, key, target = load_.last_target](Outcome outcome) {
       if (target != sick_ && !target->has_crashed() &&
-          !(outcome == Outcome::unknown && key == counter_key)) {
+          !(outcome == Outcome::unknown && key == counter_key && broken_)) {
         fault_ = "failed: a call for " + key + " through " + target->id() + ": " +
                  std::string(describe(outcome));
       }
     };
+  }
+
+  void wait_for_rest() {
+    for (int round = 0; round < 60 && site_.unrest(false); ++round) {
+      run_under_load(240ms);
+    }
+    fault_ = fault_ ? fault_ : site_.unrest(false);
   }
 
   void run_under_load(Duration span) {
@@ -140,6 +153,7 @@ class SiteInTurn {
     const std::uint64_t kind = scheduler_.random.below(9);
     scheduler_.trace(
         [&] { return "! fault " + std::to_string(kind) + " of " + host.server.address; });
+    broken_ = kind < 7;
     if (kind < 3) {
       const bool outward = scheduler_.chance(80);
       process.cut(host, outward, !outward || scheduler_.chance(50));
@@ -192,12 +206,14 @@ class SiteInTurn {
       cluster.servers.push_back(server);
     }
     if (scheduler_.chance(30)) {
+      broken_ = true;
       site_.replace(scheduler_.random.below(site_.size()));
     } else if (const Result<void> done = site_.any().reconfigure(site_.options.clusters); !done) {
       fault_ = "a good configuration was refused: " + done.error().message;
     }
     run_under_load(600ms);
-    if (replicas() == 1 && scheduler_.chance(30) && !site_.unrest(false)) {
+    if (replicas() == 1 && scheduler_.chance(50)) {
+      wait_for_rest();
       break_the_store(500ms);
     }
   }
@@ -211,6 +227,8 @@ class SiteInTurn {
   const Process* sick_ = nullptr;
   std::map<std::string, int> lock_holders_;
   int lock_number_ = 0;
+  /// A process or a server has had a fault in this turn.
+  bool broken_ = false;
   bool stopped_ = false;
   std::optional<std::string> fault_;
 };

@@ -114,5 +114,66 @@ TEST_F(Checking, ATokenHoldsUntilTheNextWrite) {
   EXPECT_EQ(fault(), "lease");
 }
 
+class CheckingManyWriters : public Checking {
+ protected:
+  void SetUp() override {
+    checker = Checker({.many_writers = true, .one_decider = true, .keeps_items = true});
+  }
+};
+
+TEST_F(CheckingManyWriters, EitherOfTwoSetsThatOverlapMayStayUntilAThird) {
+  const Checker::Id slow = checker.begin(Op::set, "k", now);
+  call(Op::set);
+  checker.end(slow, {}, now);
+  call(Op::get, {.value = "0"});
+  call(Op::get, {.value = "1"});
+  call(Op::set);
+  EXPECT_EQ(fault(), "none");
+  call(Op::get, {.value = "1"});
+  EXPECT_EQ(fault(), "stale");
+}
+
+TEST_F(CheckingManyWriters, AnIncrementOrACasCannotCarryAValuePastADelete) {
+  for (const Op op : {Op::incr, Op::cas}) {
+    SetUp();
+    call(Op::set);
+    const Checker::Id token = call(Op::gets, {.value = "0"});
+    const Checker::Id slow = checker.begin(op, "k", now, {}, token);
+    call(Op::del);
+    checker.end(slow, {.value = op == Op::incr ? "0 2" : ""}, now);
+    EXPECT_EQ(fault(), "none");
+    call(Op::get, {.value = op == Op::incr ? "0 2" : "2"});
+    EXPECT_EQ(fault(), "stale");
+  }
+}
+
+TEST_F(CheckingManyWriters, AnAddThatHasBeenSeenAndDeletedStaysDeleted) {
+  const Checker::Id slow = checker.begin(Op::add, "k", now);
+  call(Op::get, {.value = "0"});
+  call(Op::del);
+  checker.end(slow, {}, now);
+  call(Op::get, {.value = "0"});
+  EXPECT_EQ(fault(), "stale");
+}
+
+TEST_F(CheckingManyWriters, IncrementsThatOverlapMustStillSeeEachOther) {
+  call(Op::set);
+  const Checker::Id slow = checker.begin(Op::incr, "k", now);
+  call(Op::incr, {.value = "0 2"});
+  checker.end(slow, {.value = "0 1"}, now);
+  EXPECT_EQ(fault(), "twice");
+}
+
+TEST_F(CheckingManyWriters, AnItemIsNeitherLostNorFoundAfterItsDelete) {
+  call(Op::set);
+  call(Op::get, miss);
+  EXPECT_EQ(fault(), "lost");
+  SetUp();
+  call(Op::set);
+  call(Op::del);
+  call(Op::add, not_stored);
+  EXPECT_EQ(fault(), "ghost");
+}
+
 }  // namespace
 }  // namespace gyre::testing

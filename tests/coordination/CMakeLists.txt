@@ -1,0 +1,2 @@
+gyre_test(coordination_test
+  SOURCES debts_test.cpp files_test.cpp layout_test.cpp spelling_test.cpp LIBRARIES gyre_sim)
