@@ -5,6 +5,7 @@
 #include <array>
 #include <csignal>
 #include <fstream>
+#include <utility>
 
 #include "figures.h"
 

@@ -19,6 +19,8 @@ namespace {
 /// Beyond this, only the latest report of each worker on each server is kept.
 constexpr std::size_t max_queued_reports = 65536;
 
+constexpr Duration longest_start = std::chrono::seconds(10);
+
 void keep_latest(std::vector<layout::ServerReport>& reports) {
   std::map<std::pair<layout::ServerId, unsigned>, layout::ServerReport> latest;
   for (layout::ServerReport& report : reports) {
@@ -75,6 +77,11 @@ Result<void> Controller::start() {
     return started;
   }
   sharing_wait_ = 2 * lease_;
+  // Until the stored steps have been replayed, requests could only go by this process's own file.
+  if (coordination_) {
+    std::unique_lock lock(fleet_mutex_);
+    stepped_.wait_for(lock, longest_start, [&] { return coordination_->coordinator().has_started(); });
+  }
   Result<std::thread> thread = net::start_thread("gyre-control", [this] { run(); });
   if (!thread) {
     return thread.error();

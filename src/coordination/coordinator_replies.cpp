@@ -199,7 +199,7 @@ void Coordinator::publish() {
   const Document& document = situation_.document;
   layout::View view{.serial = document.serial,
                     .topology = situation_.fleet.topology(),
-                    .base = document.serial == 0 ? 0 : document.steps.front().epoch,
+                    .base = situation_.fleet.facts().base,
                     .recorded = workers_.recorded(),
                     .handed_over = workers_.handed_over(),
                     .orders = fences_.orders()};

@@ -15,7 +15,7 @@ std::uint64_t Document::last_announced() const {
 layout::Epoch Document::fenced_through(const std::string& address) const {
   const auto found = servers.find(address);
   const bool fenced = found != servers.end() && !found->second.fences.empty();
-  return std::max(steps.front().epoch, fenced ? found->second.fences.back().epoch : 0);
+  return fenced ? found->second.fences.back().epoch : 0;
 }
 
 void Document::mark_owed(const std::string& address, layout::Debt debt) {

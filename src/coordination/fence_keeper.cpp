@@ -120,7 +120,9 @@ bool FenceKeeper::amend(Document& next, Epoch confirmed) {
     if (!job.result) {
       on_its_way = on_its_way || purpose.epoch != 0;
     } else if (!failed) {
-      apply(job, next.servers[address]);
+      SharedServer& server = next.servers[address];
+      apply(job, server);
+      server.soft_epoch = purpose.orphaned != 0 ? next.steps.back().epoch : server.soft_epoch;
     }
   }
   return on_its_way;

@@ -43,9 +43,10 @@ struct Settings {
   unsigned workers;
   /// How long a write is taken to be able to land after its process has gone.
   Duration late_window = std::chrono::seconds(10);
-  /// The steps that are kept, unless they list more than `max_listed_servers` together.
-  std::size_t max_steps = 32;
-  std::size_t max_listed_servers = 4096;
+  /// Between this many steps and twice as many are kept, or fewer if these would list more than
+  /// `max_listed_servers` together.
+  std::size_t max_steps = 48;
+  std::size_t max_listed_servers = 2048;
   Safeguards safeguards;
 };
 

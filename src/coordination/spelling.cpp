@@ -49,6 +49,7 @@ void fields(layout::SharedServer::Fence& it, Visit& field) {
 template <typename Visit>
 void fields(layout::SharedServer& it, Visit& field) {
   field("run", it.run)("renumbered", it.renumbered)("floor", it.floor)("soft", it.soft);
+  field("soft_epoch", it.soft_epoch);
   field("fences", it.fences)("owed", it.owed)("distrusted", it.distrusted);
   field("clearing", it.clearing)("announced", it.announced)("orphaned", it.orphaned);
 }

@@ -20,7 +20,7 @@ std::size_t count_servers(const layout::Plan& plan) {
 
 std::size_t steps_to_keep(const Situation& situation) {
   const std::size_t servers = std::max<std::size_t>(1, count_servers(situation.document.plan()));
-  return std::clamp<std::size_t>(situation.settings.max_listed_servers / servers, 2,
+  return std::clamp<std::size_t>(situation.settings.max_listed_servers / servers, 3,
                                  situation.settings.max_steps);
 }
 
@@ -71,44 +71,50 @@ void drop_steps_that_cancel_out(Document& next) {
   }
 }
 
-// Replaying from a step without former owners gives the same holders. It no longer tells which keys
-// were gained before, so their fence comes to cover all the server's keys.
+// Replaying from a step without former owners gives the same holders. But it does not tell which keys
+// were gained before, so a process that starts from it applies the fences of that time to all.
 void drop_oldest_steps(const Situation& situation, Document& next) {
   const auto base = std::find_if(next.steps.begin() + 1, next.steps.end(),
                                  [](const Step& step) { return !step.has_formers; });
   if (base == next.steps.end()) {
     return;
   }
-  std::map<std::string, SharedServer> servers = next.servers;
   for (const auto& [address, gains] : situation.fleet.facts().gains) {
-    const auto after = gains.upper_bound(base->epoch);
-    if (after == gains.begin() || *std::prev(after) <= next.steps.front().epoch) {
-      continue;
+    if (const auto after = gains.upper_bound(base->epoch); after != gains.begin()) {
+      const SharedServer::Fence* fence = fence_for(next.servers[address], *std::prev(after));
+      if (fence == nullptr) {
+        return;
+      }
+      // One that was taken later gets a twin, which a process that starts from the step will find.
+      if (auto& fences = next.servers[address].fences; fence->epoch > base->epoch) {
+        fences.insert(fences.begin() + (fence - fences.data()), {base->epoch, fence->cas});
+      }
     }
-    const SharedServer::Fence* fence = fence_for(servers[address], *std::prev(after));
-    if (fence == nullptr) {
-      return;
-    }
-    servers[address].floor = std::max(servers[address].floor, fence->cas);
   }
-  next.servers = std::move(servers);
   next.steps.erase(next.steps.begin(), base);
 }
 
+// This process cannot tell whether those from before its own history are in use.
 void drop_unused_fences(const Situation& situation, Document& next) {
-  const auto& all_gains = situation.fleet.facts().gains;
+  const layout::StepFacts& facts = situation.fleet.facts();
   for (auto& [address, server] : next.servers) {
-    std::vector<SharedServer::Fence> used;
-    if (const auto gains = all_gains.find(address); gains != all_gains.end()) {
+    std::set<Epoch> used;
+    if (const auto gains = facts.gains.find(address); gains != facts.gains.end()) {
       for (const Epoch gained : gains->second) {
         const SharedServer::Fence* fence = fence_for(server, gained);
-        if (gained > next.steps.front().epoch && fence != nullptr &&
-            (used.empty() || used.back() != *fence)) {
-          used.push_back(*fence);
-        }
+        used.insert(fence == nullptr ? 0 : fence->epoch);
       }
     }
-    server.fences = std::move(used);
+    std::vector<SharedServer::Fence>& fences = server.fences;
+    std::erase_if(fences, [&](const auto& fence) {
+      return fence.epoch > facts.base && !used.contains(fence.epoch);
+    });
+    // The keys of the oldest fall to the next, which costs the items that were stored in between.
+    while (fences.size() > 2 * steps_to_keep(situation) &&
+           fences[1].epoch <= next.steps.front().epoch) {
+      fences[1].cas = std::max(fences[0].cas, fences[1].cas);
+      fences.erase(fences.begin());
+    }
   }
 }
 
@@ -145,14 +151,14 @@ void expire_formers(Situation& situation, Document& next, Epoch through, bool ej
 }
 
 bool has_too_many_steps(const Situation& situation) {
-  return situation.document.steps.size() >= 4 * steps_to_keep(situation);
+  return situation.document.steps.size() >= 3 * steps_to_keep(situation);
 }
 
 bool needs_a_step_without_formers(const Situation& situation) {
   const std::vector<Step>& steps = situation.document.steps;
-  return steps.size() >= 2 * steps_to_keep(situation) &&
-         std::all_of(steps.begin() + 1, steps.end(),
-                     [](const Step& one) { return one.has_formers; });
+  const auto recent = static_cast<std::ptrdiff_t>(steps_to_keep(situation));
+  return std::ssize(steps) > recent &&
+         std::all_of(steps.end() - recent, steps.end(), [](const Step& one) { return one.has_formers; });
 }
 
 void tidy_up(const Situation& situation, Document& next) {
@@ -160,7 +166,7 @@ void tidy_up(const Situation& situation, Document& next) {
   next.steps.back().has_formers = situation.fleet.facts().has_formers;
   drop_steps_that_cancel_out(next);
   for (std::size_t before = 0;
-       next.steps.size() > steps_to_keep(situation) && next.steps.size() != before;) {
+       next.steps.size() > 2 * steps_to_keep(situation) && next.steps.size() != before;) {
     before = next.steps.size();
     drop_oldest_steps(situation, next);
   }

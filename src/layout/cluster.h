@@ -125,6 +125,8 @@ class Cluster {
   std::optional<TimePoint> alive_since_;
   bool changed_ = true;
   bool shared_ = false;
+  /// No plan has moved a key since the last `rebuild`.
+  bool keeps_places_ = false;
   std::uint64_t id_ = 0;
   /// What `ClusterLayout::ramp` was built from.
   std::vector<Server> placed_ramp_;

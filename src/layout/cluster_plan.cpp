@@ -28,6 +28,7 @@ PlannedCluster Cluster::plan() const {
 Result<void> Cluster::follow(const PlannedCluster& planned, const Scope& scope,
                              std::vector<Event>& events) {
   const bool is_new = !std::exchange(shared_, true);
+  keeps_places_ = keeps_places_ && same_destination({plan()}, {planned});
   id_ = planned.id;
   options_.name = planned.name;
   options_.priority = planned.priority;

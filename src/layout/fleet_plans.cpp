@@ -187,6 +187,7 @@ Result<void> Fleet::follow(std::span<const Step> steps, Epoch settled, TimePoint
     localise(last.clusters[i]);
     last.clusters[i].place_reads();
   }
+  facts_.base = continues ? facts_.base : steps.front().epoch;
   clusters_ = std::move(last.clusters);
   followed_ = {last.epoch, last.id, {}};
   earlier_ = std::move(earlier);
@@ -208,7 +209,7 @@ Result<void> Fleet::follow(std::span<const Step> steps, Epoch settled, TimePoint
 }
 
 void Fleet::review_steps() {
-  facts_ = {};
+  facts_ = {.base = facts_.base};
   std::vector<std::uint64_t> hashes(addresses_.size());
   std::vector<std::set<Epoch>> gains(addresses_.size());
   const auto mix = [&](std::uint64_t number) {

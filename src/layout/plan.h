@@ -75,13 +75,15 @@ struct Step {
 
 /// What follows from the steps up to the last.
 struct StepFacts {
+  /// The first step that this process followed. It knows of no gain until then.
+  Epoch base = 0;
   /// Equal for equal holders with equal histories.
   std::uint64_t digest = 0;
   bool has_formers = false;
   /// When the first of the former owners left, apart from ejected ones.
-  std::optional<Epoch> oldest_former;
+  std::optional<Epoch> oldest_former{};
   /// By address: the epochs in which it gained keys that it still holds.
-  std::map<std::string, std::set<Epoch>> gains;
+  std::map<std::string, std::set<Epoch>> gains{};
 };
 
 /// Whether the two send every key's writes to the same owners.

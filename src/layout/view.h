@@ -28,6 +28,8 @@ struct SharedServer {
   /// For all its keys. Items behind `floor` are ignored, and those behind `soft` are doubtful.
   std::uint64_t floor = 0;
   std::uint64_t soft = 0;
+  /// The last step when `soft` was taken.
+  Epoch soft_epoch = 0;
   /// Rising in epoch.
   std::vector<Fence> fences{};
 
@@ -58,7 +60,7 @@ struct View {
   /// Of the document; 0 before there is one.
   std::uint64_t serial = 0;
   std::shared_ptr<const Topology> topology = std::make_shared<Topology>();
-  /// Keys gained in this epoch or earlier have no fence but the floor.
+  /// The step with which the topology's history begins. Fences up to it cover all keys held then.
   Epoch base = 0;
   /// By server id.
   std::vector<SharedServer> servers{};

@@ -79,6 +79,7 @@ void Conditional::start(std::string_view key) {
   decider_ = Version::of(*authority, 0);
   since_ = context_.stamps.now();
   waiting_since_ = never;
+  versions_ = 0;
   batch_.take();
 
   // A get needs no look: an old item is hidden when it comes back.
@@ -119,7 +120,7 @@ bool Conditional::disturbed() const {
 
 void Conditional::send(Backend& server, const Command& command, std::uint32_t tag) {
   ++outstanding_;
-  server.send(command, *this, tag);
+  send_marked(context_, server, command, marker_, *this, tag);
 }
 
 void Conditional::on_reply(std::uint32_t tag, const Reply& reply) {
@@ -144,7 +145,9 @@ void Conditional::look(bool ask_others, bool asked_twice) {
   const std::vector<Holder>& holders = state_.emplace<Looking>(std::move(looking)).holders;
   // An add that fails keeps the item from being evicted, and one that is found is not sent.
   const bool adds = batch_.any(is_add);
-  const bool compares = votes_needed() > 1 || decider_.server->trust().may_doubt();
+  const bool compares = votes_needed() > 1 || std::any_of(holders.begin(), holders.end(), [](const Holder& one) {
+    return one.server->trust().may_doubt();
+  });
   const auto asks =
       static_cast<std::uint16_t>((adds ? 0 : ask::no_bump) | (compares ? ask::value : 0));
   // Among processes, a new item's copies take the places that were kept before it was made.
@@ -207,13 +210,13 @@ void Conditional::conclude(Looking& looking) {
     look(true, looking.asked_others);
     return;
   }
-  if (holders.front().reserved) {
+  if (holders.front().reserved || holders.front().doubtful) {
     decider_.server->discard(key_, holders.front().cas);
   }
   // The caller acts on "there is no such key", so a doubtful item must not come to count later.
   if (batch_.any([](const Step& step) { return step.kind != Kind::get_token; }) &&
       context_.copies_with_care()) {
-    discard_all_but(holders, nullptr);
+    discard_items(holders);
   }
   found.others.assign(holders.begin() + 1, holders.end());
   decide(std::move(found));
@@ -352,9 +355,6 @@ void Conditional::send_step(std::uint32_t index, const Deciding& deciding) {
   // No read that is under way may copy what it has found, once this can have changed it.
   if (!command.only_reads()) {
     context_.stamps.mark(step.request->hash);
-  }
-  if (marker_ != 0 && removes_item(command)) {
-    mark_deletion(context_, server, key_, marker_);
   }
   step.ttl = command.ttl;
   step.vivify = command.vivify;

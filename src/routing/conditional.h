@@ -181,7 +181,8 @@ class Conditional final : Waiter {
   // what it returns has been called. A function that returns a bool says whether it has acted.
   [[nodiscard]] std::function<void()> later(std::function<void()> step);
   void look_again_soon();
-  [[nodiscard]] bool has_waited_out_writes() const;
+  /// Whether their items have been the same for so long that no write can be on its way.
+  [[nodiscard]] bool have_stood_still(std::span<const Holder> holders);
   /// Empty if the commands must wait; null if no server can decide them.
   [[nodiscard]] std::optional<Backend*> shared_authority(const std::vector<Holder>& holders);
   [[nodiscard]] bool comes_after_its_term(Backend& server) const;
@@ -190,7 +191,7 @@ class Conditional final : Waiter {
   /// Does not act if the item is absent.
   [[nodiscard]] bool weigh(Looking& looking);
   [[nodiscard]] bool weigh_quorum(Looking& looking, std::size_t needed);
-  void discard_all_but(const std::vector<Holder>& holders, const Holder* kept);
+  void discard_items(std::span<const Holder> holders);
   void seed(const Holder& source);
   void fail(Outcome outcome);
   void read_before(Deciding& deciding);
@@ -225,8 +226,14 @@ class Conditional final : Waiter {
   Version decider_;
   WriteStamps::Stamp since_ = 0;
   Term term_;
+  /// While the other holders follow: the item that the commands left.
+  SavedReply left_;
+  TimePoint left_asked_at_{};
   /// Since when the holders have differed.
   TimePoint waiting_since_ = never;
+  /// For `have_stood_still`.
+  std::uint64_t versions_ = 0;
+  TimePoint still_since_{};
   std::uint64_t marker_ = 0;
   std::uint32_t outstanding_ = 0;
   std::variant<Looking, Fetching, Seeding, Deciding, Copying, Recovering> state_ = Looking{};

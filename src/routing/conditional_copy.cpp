@@ -86,11 +86,7 @@ void Conditional::send_to_others(const Copying& copying, const std::optional<Com
       holder.server->skip_write(key_);
       continue;
     }
-    const Command& its = !command || (copying.source && holder.former) ? removal : *command;
-    if (marker_ != 0 && removes_item(its)) {
-      mark_deletion(context_, *holder.server, key_, marker_);
-    }
-    send(*holder.server, its, i);
+    send(*holder.server, !command || (copying.source && holder.former) ? removal : *command, i);
   }
 }
 

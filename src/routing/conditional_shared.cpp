@@ -55,14 +55,21 @@ std::function<void()> Conditional::later(std::function<void()> step) {
 
 void Conditional::look_again_soon() {
   const Duration waited = context_.now - (waiting_since_ = std::min(waiting_since_, context_.now));
-  context_.at(context_.now + waited / 4, later([this] {
+  context_.at(context_.now + std::min<Duration>(waited / 4, context_.settings.write_spread / 10), later([this] {
                 const bool wanted = batch_.any([](const auto& step) { return step.request; });
                 wanted && !disturbed() ? look(true) : batch_.retry();
               }));
 }
 
-bool Conditional::has_waited_out_writes() const {
-  return waiting_since_ != never && context_.now - waiting_since_ >= context_.settings.write_spread;
+bool Conditional::have_stood_still(std::span<const Holder> holders) {
+  std::uint64_t versions = 1;
+  for (const Holder& holder : holders) {
+    versions = Random(versions ^ (holder.has_item() ? holder.cas : 0)).next();
+  }
+  if (std::exchange(versions_, versions) != versions) {
+    still_since_ = context_.now;
+  }
+  return context_.now - still_since_ >= context_.settings.write_spread;
 }
 
 // The authority.
@@ -86,6 +93,10 @@ std::optional<Backend*> Conditional::shared_authority(const std::vector<Holder>&
   }
   if (authority.server != nullptr && authority.server->trust().is_blind_to(key_)) {
     // Such states end with a fence or a replay, which is soon unless a server is away.
+    if (authority.server->write_access() != Access::ready ||
+        context_.now - queue_.front().progress.started >= context_.settings.lease_patience) {
+      return nullptr;
+    }
     context_.on_news(later([] {}));
     return std::nullopt;
   }
@@ -146,9 +157,9 @@ std::size_t Conditional::votes_needed() const {
              : 1;
 }
 
-void Conditional::discard_all_but(const std::vector<Holder>& holders, const Holder* kept) {
+void Conditional::discard_items(std::span<const Holder> holders) {
   for (const Holder& holder : holders) {
-    if (holder.has_item() && (kept == nullptr || !holder.agrees_with(*kept))) {
+    if (holder.has_item()) {
       holder.server->discard(key_, holder.cas);
     }
   }
@@ -171,8 +182,9 @@ bool Conditional::weigh_quorum(Looking& looking, std::size_t needed) {
   } else if (static_cast<std::size_t>(answered) < needed) {
     fail(Outcome::no_quorum);
   } else {
-    if (has_waited_out_writes()) {
-      discard_all_but(holders, most);
+    const auto outvoted = most == nullptr ? std::span(holders) : std::span(&authority, 1);
+    if (have_stood_still(outvoted)) {
+      discard_items(outvoted);
     }
     look_again_soon();
   }
@@ -193,38 +205,40 @@ bool Conditional::weigh(Looking& looking) {
   }
   if (believed != holders.end()) {
     // One that is only doubtful may be a command ahead of the others.
-    if (authority.doubtful && !has_waited_out_writes()) {
+    if (authority.doubtful && !have_stood_still({&authority, 1})) {
       look_again_soon();
       return true;
     }
-    discard_all_but({authority}, nullptr);
+    discard_items({&authority, 1});
     seed(*believed);
     return true;
   }
-  if (!authority.doubtful && !authority.server->trust().owed()) {
+  const auto doubtful = std::find_if(holders.begin(), holders.end(),
+                                     [](const Holder& one) { return one.doubtful; });
+  if (doubtful == holders.end() && !authority.server->trust().owed()) {
     return false;
   }
   if (!looking.asked_others) {
     look(true);
     return true;
   }
-  switch (agreement_of(context_, holders)) {
+  switch (agreement_of(context_, key_, holders)) {
     case Agreement::present:
-      decide({Presence::present, authority.cas});
-      return true;
+      authority.doubtful ? decide({Presence::present, authority.cas}) : seed(*doubtful);
+      break;
+    case Agreement::absent:
+      return false;
     case Agreement::incomplete:
       fail(Outcome::unavailable);
-      return true;
-    default:
-      if (std::none_of(holders.begin(), holders.end(), [](auto& one) { return one.has_item(); })) {
-        return false;
-      }
-      if (has_waited_out_writes()) {
-        discard_all_but(holders, nullptr);
+      break;
+    case Agreement::split:
+      if (have_stood_still(holders)) {
+        discard_items(holders);
       }
       look_again_soon();
-      return true;
+      break;
   }
+  return true;
 }
 
 void Conditional::seed(const Holder& source) {
@@ -251,7 +265,8 @@ void Conditional::seed(const Holder& source) {
                           .done = [ended, go_on](Mirror::End end) {
                             *ended = end;
                             go_on();
-                          }});
+                          },
+  .agreed = source.doubtful ? std::optional(source.digest) : std::nullopt});
 }
 
 void Conditional::fail(Outcome outcome) {
@@ -337,13 +352,17 @@ void Conditional::mirror_to(std::uint32_t index, const Copying& copying, const C
       .done = [this, index](Mirror::End end) { on_reply(index, {.outcome = outcome_of(end)}); },
       .may_store = [this] { return is_in_its_term(); },
       .before = copying.before,
-      .since = {copying.after}};
+      .since = {copying.after},
+.result = copying.after == 0 ? nullptr : &*left_,
+.result_asked_at = left_asked_at_};
   copy == nullptr ? copier_.mirror().start(std::move(job))
                   : copier_.mirror().start_with(std::move(job), *copy, cas, copying.stored_by);
 }
 
 void Conditional::follow(const Deciding& decided, Copying& copying, const Command& copy) {
-  copying.after = digest_of(*decided.result);
+  left_.keep(*decided.result);
+  left_asked_at_ = decided.asked_at;
+  copying.after = digest_of(*left_);
   if (decided.before.has_item()) {
     copying.before = earlier_values(batch_.steps(), *decided.result);
     copying.before.push_back(decided.before.digest);
@@ -409,6 +428,7 @@ void Conditional::end_unsure() {
 }
 
 void Conditional::answer(std::vector<Holder> others) {
+  left_.reset(Outcome::miss);
   if (context_.standing() == Standing::unsure) {
     context_.on_news(later([this, others] { answer(others); }));
     return;

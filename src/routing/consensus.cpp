@@ -38,6 +38,27 @@ Authority authority_in(const Context& context, const layout::Topology& topology,
   return found;
 }
 
+/// If as many holders as there are owners have an item that is doubtful only for a soft fence, and
+/// were holders when the last of those fences was taken: the epoch of that. They have missed nothing
+/// since, so a server that has gained the key since has nothing to add by lacking it.
+std::optional<layout::Epoch> last_doubt(const Context& context, std::string_view key,
+                                        std::span<const Holder> holders) {
+  layout::Epoch last = 0;
+  for (const Holder& holder : holders) {
+    const std::optional<layout::Epoch> epoch = holder.server->trust().doubted_until();
+    if (holder.has_item() && !epoch) {
+      return std::nullopt;
+    }
+    last = holder.has_item() ? std::max(last, *epoch) : last;
+  }
+  std::size_t owners = 0;
+  context.topology->for_each_owner(key, [&](layout::ServerId /*id*/) { ++owners; });
+  const auto witnesses = std::count_if(holders.begin(), holders.end(), [&](const Holder& one) {
+    return one.has_item() && one.server->aliases().held_since(key) <= last;
+  });
+  return static_cast<std::size_t>(witnesses) >= owners ? std::optional(last) : std::nullopt;
+}
+
 }  // namespace
 
 Authority authority_of(const Context& context, std::string_view key) {
@@ -50,9 +71,10 @@ Authority authority_of(const Context& context, std::string_view key) {
 }
 
 // One that awaits its fence has a say too: to other processes it may have it already.
-Agreement agreement_of(const Context& context, std::span<const Holder> holders) {
+Agreement agreement_of(const Context& context, std::string_view key, std::span<const Holder> holders) {
   const auto item = std::find_if(holders.begin(), holders.end(),
                                  [](const Holder& one) { return one.has_item(); });
+  const std::optional<layout::Epoch> newcomers_after = last_doubt(context, key, holders);
   bool split = false;
   bool silent = false;
   bool answered = false;
@@ -60,6 +82,10 @@ Agreement agreement_of(const Context& context, std::span<const Holder> holders) 
   bool may_do_without = context.settings.when_lost == WhenLost::serve;
   for (const Holder& holder : holders) {
     const server::Trust& trust = holder.server->trust();
+    if (newcomers_after && !holder.has_item() &&
+        holder.server->aliases().held_since(key) > newcomers_after) {
+      continue;
+    }
     if (holder.answered() && !holder.has_item() && !holder.former && !trust.owed()) {
       return Agreement::absent;
     }

@@ -13,6 +13,7 @@ CopyChecker::Check& CopyChecker::begin(std::string_view key, Version source,
   Check& check = pool_.take_anew(*this);
   check.key = key;
   check.source = source;
+  check.made = context_.stamps.now();
   check.copies.assign(copies.begin(), copies.end());
   return check;
 }
@@ -54,7 +55,10 @@ void CopyChecker::read_source(Check& check, ReadingSource reading) {
 }
 
 void CopyChecker::on_source_read(Check& check, ReadingSource reading, const Reply& reply) {
-  if (!reply.decided() ||
+  // Where items have no CAS, this process's own later write would pass for the copy.
+  const bool overwritten = check.copies.front().cas == 0 &&
+                           context_.stamps.written_since(hash_key(check.key), check.made);
+  if (!reply.decided() || overwritten ||
       (reply.ok() ? reply.cas == check.source.cas : context_.now >= check.source.lives_until) ||
       check.source.server->gave_up_since(check.key, check.source.seen)) {
     pool_.give_back(check);

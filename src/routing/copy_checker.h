@@ -79,6 +79,7 @@ class CopyChecker {
     CopyChecker& owner;
     std::string key;
     Version source;
+    WriteStamps::Stamp made = 0;
     /// Exactly one if it may come to comparing.
     std::vector<Version> copies;
     std::variant<Waiting, ReadingSource, Comparing> state = Waiting{};

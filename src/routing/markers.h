@@ -6,7 +6,7 @@
 
 #include "routing/context.h"
 
-// The two small items by which processes keep their copies from undoing each other's writes.
+// The small items by which processes keep their copies from undoing each other's writes.
 namespace gyre::routing {
 
 /// A copy replaces it by CAS, so any write that comes between defeats the copy.
@@ -28,19 +28,36 @@ namespace gyre::routing {
          command.ttl.value_or(0) < 0;
 }
 
-/// Goes ahead of a command that removes the item, with the same `number` on every holder. It
-/// outlives any request that can still be acknowledged.
-inline void mark_deletion(const Context& context, Backend& server, std::string_view key,
-                          std::uint64_t number) {
+inline constexpr std::string_view flush_marker_key = "gyre:flushed";
+
+/// Ends a marker's value once the command that it marks has been carried out on that server.
+inline constexpr char marker_done = '.';
+
+/// It outlives any request that can still be acknowledged.
+inline void store_marker(const Context& context, Backend& server, std::string_view key,
+                         std::uint64_t number, bool done) {
   if (context.settings.safeguards.delete_markers) {
-    const auto life =
-        std::chrono::ceil<std::chrono::seconds>(context.settings.deadline).count() + 2;
+    const auto life = std::chrono::ceil<std::chrono::seconds>(context.settings.deadline).count() + 2;
     server.send_own({.verb = Verb::store,
-                     .key = marker_key(key),
-                     .value = std::to_string(number),
+                     .key = key,
+                     .value = std::to_string(number) + std::string(done ? 1 : 0, marker_done),
                      .ttl = static_cast<std::int32_t>(life)},
                     server::Purpose::tidy);
   }
+}
+
+/// Sends the command, between markers if it removes the item and `number` is not 0. That must be the
+/// same on every holder. memcached may serve other connections between the three.
+inline void send_marked(const Context& context, Backend& server, const Command& command,
+                        std::uint64_t number, Waiter& waiter, std::uint32_t tag) {
+  if (number == 0 || !removes_item(command)) {
+    server.send(command, waiter, tag);
+    return;
+  }
+  const std::string key = marker_key(command.key);
+  store_marker(context, server, key, number, false);
+  server.send(command, waiter, tag);
+  store_marker(context, server, key, number, true);
 }
 
 }  // namespace gyre::routing

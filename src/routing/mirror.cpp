@@ -10,11 +10,17 @@
 namespace gyre::routing {
 namespace {
 
-/// A reading's tag is twice its index, and one more for its marker.
+/// A reading's tags start at its index times this: the item's, then the markers'.
+constexpr std::uint32_t tags_per_reading = 3;
+constexpr unsigned max_polls_without_source = 10;
 constexpr std::uint32_t unread_tag = ~std::uint32_t{0};
 constexpr unsigned max_reservations = 3;
 /// Whoever stored the last of so many versions read the source after our command.
 constexpr unsigned enough_versions = 4;
+
+bool is_usable(const Backend& server) {
+  return server.access() != Access::none && server.connection().is_open();
+}
 
 bool has(const std::vector<std::uint64_t>& digests, std::uint64_t digest) {
   return std::find(digests.begin(), digests.end(), digest) != digests.end();
@@ -44,22 +50,20 @@ void Mirror::start_with(Job job, const Command& copy, std::uint64_t cas, TimePoi
   store(copy, stored_by);
 }
 
-bool Mirror::read(std::size_t index, std::uint16_t asks) {
-  Reading& reading = readings_[index];
-  Backend& server = *reading.holder.server;
-  reading.holder.outcome = Outcome::not_sent;
-  reading.marker.reset();
-  if (server.access() == Access::none || !server.connection().is_open()) {
-    return false;
-  }
-  const auto tag = static_cast<std::uint32_t>(2 * index);
+// They are no keys that the server holds, so they must not be judged as such.
+void Mirror::read_markers(std::size_t index) {
+  server::Connection& connection = readings_[index].holder.server->connection();
+  const auto tag = static_cast<std::uint32_t>(tags_per_reading * index);
   outstanding_ += 2;
-  server.send({.asks = static_cast<std::uint16_t>(asks | ask::no_bump), .key = job_.key}, *this,
-              tag);
-  // It is no key that the server holds, so it must not be judged as one.
-  server.connection().send_handshake({.asks = ask::value, .key = marker_key(job_.key)}, *this,
-                                     tag + 1);
-  return true;
+  connection.send_handshake({.asks = ask::value, .key = marker_key(job_.key)}, *this, tag + 1);
+  connection.send_handshake({.asks = ask::value, .key = flush_marker_key}, *this, tag + 2);
+}
+
+void Mirror::read_item(std::size_t index, std::uint16_t asks) {
+  ++outstanding_;
+  readings_[index].holder.server->send(
+      {.asks = static_cast<std::uint16_t>(asks | ask::no_bump), .key = job_.key}, *this,
+      static_cast<std::uint32_t>(tags_per_reading * index));
 }
 
 void Mirror::on_reply(std::uint32_t tag, const Reply& reply) {
@@ -69,15 +73,13 @@ void Mirror::on_reply(std::uint32_t tag, const Reply& reply) {
     return;
   }
   if (tag != unread_tag) {
-    Reading& reading = readings_[tag / 2];
-    if (tag % 2 == 0) {
+    Reading& reading = readings_[tag / tags_per_reading];
+    if (const std::uint32_t part = tag % tags_per_reading; part > 0) {
+      // One that could not be read matches no other.
+      reading.markers[part - 1] = reply.ok() ? reply.value : reply.decided() ? "" : "?";
+    } else {
       reading.holder.note(reply);
       tag == 0 ? void() : reading.item.keep(reply);
-    } else if (reply.ok()) {
-      reading.marker = digest_of(reply);
-      reading.marker_cas = reply.cas;
-    } else if (!reply.decided()) {
-      reading.holder.outcome = reply.outcome;
     }
   }
   if (outstanding_ == 0) {
@@ -99,7 +101,7 @@ void Mirror::read_target(bool reserve) {
     ++outstanding_;
     job_.target->send(placeholder_for(job_.key, Mode::add), *this, unread_tag);
   }
-  (void)read(0, ask::value);
+  read_item(0, ask::value);
 }
 
 void Mirror::on_target() {
@@ -147,14 +149,23 @@ void Mirror::read_source() {
   if (majority_of(context_, sources.size()) == 1) {
     sources = {{job_.source}};
   }
+  if (!is_usable(*job_.target)) {
+    end(End::target_failed);
+    return;
+  }
   for (const Holder& source : sources) {
-    if (source.server != job_.target && source.server->aliases().held_since(job_.key)) {
+    if (source.server != job_.target && source.server->aliases().held_since(job_.key) &&
+        is_usable(*source.server)) {
       readings_.push_back({source});
-      (void)read(readings_.size() - 1, asks_for_copy);
+      target().reserved ? read_markers(readings_.size() - 1) : void();
+      read_item(readings_.size() - 1, asks_for_copy);
     }
   }
-  if (outstanding_ == 0) {
-    give_up(End::source_failed);
+  // As late as can be, since a flush's marker follows it.
+  if (target().reserved) {
+    read_markers(0);
+  } else if (outstanding_ == 0) {
+    on_source();
   }
 }
 
@@ -168,30 +179,47 @@ const Mirror::Reading* Mirror::choose_source() const {
           ? 1
           : majority_of(context_, fellow_owners(context_, *job_.target, job_.key).size());
   const Holder* chosen = find_majority(sources, needed);
-  // Only an authority's doubtful item has been checked against the other holders.
+  // An authority's doubtful item has been held against the other holders.
   if (chosen == nullptr || chosen->hidden ||
-      (chosen->doubtful && job_.aim != Aim::follow && needed == 1)) {
+      (chosen->doubtful && job_.aim != Aim::follow && needed == 1 && chosen->digest != job_.agreed)) {
     return nullptr;
   }
   return &readings_[static_cast<std::size_t>(chosen - sources.data()) + 1];
 }
 
-// The target's marker shows that a delete has passed there. It has passed a source too if that has
-// the same marker, and an item that is newer.
+// The target's marker shows that a delete or a flush has come there. It has passed a source too if
+// that had the same marker, done, before its item was read.
 bool Mirror::no_delete_is_under_way(const Reading& source) const {
-  const std::optional<std::uint64_t> marker = readings_.front().marker;
-  return !marker || std::all_of(readings_.begin() + 1, readings_.end(), [&](const Reading& one) {
-    return !one.holder.agrees_with(source.holder) ||
-           (one.marker == marker && one.holder.cas >= one.marker_cas);
-  });
+  for (std::size_t kind = 0; kind < source.markers.size(); ++kind) {
+    std::string done = readings_.front().markers[kind];
+    done += done.empty() || done.back() == marker_done ? "" : std::string(1, marker_done);
+    if (!done.empty() && std::any_of(readings_.begin() + 1, readings_.end(), [&](const Reading& one) {
+          return one.holder.agrees_with(source.holder) && one.markers[kind] != done;
+        })) {
+      return false;
+    }
+  }
+  return true;
+}
+
+// The commands that the source did answer can still be passed on in turn, each by its own process.
+// That leaves the other holders alike, as they must be for one to take over.
+void Mirror::go_on_without_source() {
+  const Holder& found = target();
+  const std::optional<Command> copy =
+      job_.result == nullptr || !found.has_item()
+          ? std::nullopt
+          : copier_.copy_of(job_.key, {*job_.result, *job_.source, job_.result_asked_at});
+  if (copy && has(job_.before, found.digest)) {
+    store(*copy, latest_arrival(*copy, context_.now));
+  } else if (copy && ++polls_without_source_ < max_polls_without_source) {
+    poll();
+  } else {
+    give_up(End::source_failed);
+  }
 }
 
 void Mirror::on_source() {
-  const Reading* source = choose_source();
-  if (source == nullptr) {
-    give_up(End::source_failed);
-    return;
-  }
   if (context_.standing() == Standing::unsure && job_.aim != Aim::repair) {
     context_.on_news([this] { read_target(false); });
     return;
@@ -203,6 +231,11 @@ void Mirror::on_source() {
     return;
   }
 
+  const Reading* source = choose_source();
+  if (source == nullptr) {
+    go_on_without_source();
+    return;
+  }
   const Holder& found = target();
   const bool follows = job_.aim == Aim::follow;
   if (source->holder.has_item() && follows) {

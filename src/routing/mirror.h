@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <deque>
 #include <functional>
@@ -57,6 +58,11 @@ class Mirror final : Waiter {
     /// For `follow`: the digests of the source's item before the commands, and after them.
     std::vector<std::uint64_t> before{};
     std::vector<std::uint64_t> since{};
+    /// For `follow`: the item that the commands left, and when it was asked for. It must stay valid.
+    const Reply* result = nullptr;
+    TimePoint result_asked_at{};
+    /// Otherwise: the digest of a doubtful item on which all holders have agreed.
+    std::optional<std::uint64_t> agreed{};
   };
 
   Mirror(Context& context, const Copier& copier, Pool<Mirror>& pool)
@@ -72,20 +78,21 @@ class Mirror final : Waiter {
   struct Reading {
     Holder holder;
     SavedReply item{};
-    /// The digest and the CAS of its marker, if it has one.
-    std::optional<std::uint64_t> marker{};
-    std::uint64_t marker_cas = 0;
+    /// The values of its markers for a delete of the key, and for a flush; empty for none.
+    std::array<std::string, 2> markers{};
   };
 
   void on_reply(std::uint32_t tag, const Reply& reply) override;
   void begin(Job job);
-  [[nodiscard]] bool read(std::size_t index, std::uint16_t asks);
+  void read_markers(std::size_t index);
+  void read_item(std::size_t index, std::uint16_t asks);
   void read_target(bool reserve);
   void on_target();
   void read_source();
   [[nodiscard]] const Reading* choose_source() const;
   [[nodiscard]] bool no_delete_is_under_way(const Reading& source) const;
   void on_source();
+  void go_on_without_source();
   void store(Command copy, TimePoint stored_by);
   void remove();
   void on_stored(const Reply& reply);
@@ -109,6 +116,7 @@ class Mirror final : Waiter {
   TimePoint unchanged_since_{};
   unsigned versions_seen_ = 0;
   unsigned polls_ = 0;
+  unsigned polls_without_source_ = 0;
   unsigned reservations_ = 0;
   TimePoint source_asked_at_{};
   TimePoint stored_by_ = never;

@@ -126,13 +126,29 @@ void Votes::Vote::count_quorum() {
 }
 
 void Votes::Vote::count_agreement() {
-  const Agreement agreement = agreement_of(context_, voters_);
+  const Agreement agreement = agreement_of(context_, key_.view(), voters_);
   if (agreement == Agreement::present) {
-    finish_with(*std::find_if(voters_.begin(), voters_.end(),
-                              [](const Holder& one) { return one.has_item(); }));
+    const Holder& source = *std::find_if(voters_.begin(), voters_.end(),
+                                         [](const Holder& one) { return one.has_item(); });
+    // A new copy is in no doubt, so later reads need no vote, and no longer need every holder.
+    const bool unanimous = std::all_of(voters_.begin(), voters_.end(), [](const Holder& one) {
+      return one.answered() && !one.server->trust().owed();
+    });
+    for (const Holder& voter : voters_) {
+      if (unanimous && !voter.former && &voter != &source) {
+        owner_.copier_.repair(key_.view(), *source.server, *voter.server, source.digest);
+      }
+    }
+    finish_with(source);
   } else if (agreement == Agreement::split && repeats_++ < max_repeats) {
     begin_round();
   } else {
+    // Behind a soft fence it would never count again, and would cost each read a vote.
+    for (const Holder& voter : voters_) {
+      if (agreement == Agreement::absent && voter.doubtful && voter.server->trust().doubted_until()) {
+        voter.server->discard(key_.view(), voter.cas);
+      }
+    }
     finish({.outcome =
                 heard_ || agreement == Agreement::absent ? Outcome::miss : Outcome::unavailable});
   }

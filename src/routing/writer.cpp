@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "routing/markers.h"
+
 namespace gyre::routing {
 
 void Writer::Write::start(Request& request) {
@@ -41,10 +43,14 @@ void Writer::Write::send_flush() {
     return;
   }
   context_.stamps.mark_all();
+  const std::uint64_t marker = context_.settings.shares_keys ? context_.random.next() : 0;
   for (std::uint32_t i = 0; i < holders_.size(); ++i) {
     if (Backend& server = *holders_[i].server; server.write_access() == Access::ready) {
       ++state_.outstanding;
       server.send({.verb = Verb::flush}, *this, i);
+      if (marker != 0 && holders_.size() > 1) {
+        store_marker(context_, server, flush_marker_key, marker, true);
+      }
     } else {
       server.skip_flush();
     }

@@ -51,12 +51,9 @@ void Writer::Write::send_among_processes(const Command& command, Access least) {
     const bool deletes = state_.kind == Kind::set && gets_no_value(holder);
     // From here on it says whose answer does not count.
     holder.former = deletes || (holder.former && !formers_stand_in);
-    if (marks) {
-      mark_deletion(context_, server, command.key, marker);
-    }
     ++state_.outstanding;
     deletes ? server.send({.verb = Verb::remove, .key = command.key}, *this, i)
-            : server.send(command, *this, i);
+            : send_marked(context_, server, command, marker, *this, i);
   }
 }
 
@@ -100,7 +97,7 @@ void Writer::Write::note_touch(std::uint32_t holder, const Reply& reply) {
 
 bool Writer::Write::settle_touch() {
   if (!result_->ok() && other_item_->doubtful &&
-      agreement_of(context_, holders_) == Agreement::present) {
+      agreement_of(context_, key_.view(), holders_) == Agreement::present) {
     result_.keep(*other_item_);
     result_->outcome = Outcome::ok;
     result_->cas = 0;

@@ -78,13 +78,12 @@ void Trust::review() {
     return;
   }
   review_run();
-  floor_ = soft_ = 0;
+  floor_ = soft_ = soft_epoch_ = 0;
   pending_ = owed_ = distrusted_ = changing_ = false;
   std::uint64_t highest = 0;
   for_each_address([&](const Trust& address) {
     const layout::SharedServer& known = address.shared();
-    const Epoch fenced_through = std::max(environment_.site.view().base,
-                                          known.fences.empty() ? 0 : known.fences.back().epoch);
+    const Epoch fenced_through = known.fences.empty() ? 0 : known.fences.back().epoch;
     pending_ = pending_ || address.server_.endpoint().newest_gain > fenced_through;
     owed_ = owed_ || known.owed;
     distrusted_ = distrusted_ || known.distrusted;
@@ -92,6 +91,7 @@ void Trust::review() {
     if (address.numbers_apply_) {
       floor_ = std::max(floor_, known.floor);
       soft_ = std::max(soft_, known.soft);
+      soft_epoch_ = std::max(soft_epoch_, known.soft_epoch);
       for (const layout::SharedServer::Fence& fence : known.fences) {
         highest = std::max(highest, fence.cas);
       }
@@ -123,13 +123,19 @@ std::optional<std::uint64_t> Trust::fence_for(std::string_view key) const {
       return;
     }
     const auto& fences = address.shared().fences;
-    const auto fence = std::partition_point(fences.begin(), fences.end(),
-                                            [&](const auto& one) { return one.epoch < *since; });
-    if (*since <= environment_.site.view().base) {
-      lowest = 0;
-    } else if (fence != fences.end()) {
-      lowest = std::min(lowest.value_or(no_cas), address.numbers_apply_ ? fence->cas : 0);
+    // Of keys gained before this process's history begins, it does not know when.
+    const Epoch base = environment_.site.view().base;
+    const auto fence = std::partition_point(fences.begin(), fences.end(), [&](const auto& one) {
+      return *since == 0 ? one.epoch <= base : one.epoch < *since;
+    });
+    if (*since > 0 && fence == fences.end()) {
+      return;
     }
+    std::uint64_t cas = *since > 0 ? fence->cas : 0;
+    for (auto older = fences.begin(); *since == 0 && older != fence; ++older) {
+      cas = std::max(cas, older->cas);
+    }
+    lowest = std::min(lowest.value_or(no_cas), address.numbers_apply_ ? cas : 0);
   });
   return lowest;
 }

@@ -47,6 +47,10 @@ class Trust final : Waiter {
     return pending_ && server_holds(key) && !fence_for(key);
   }
   [[nodiscard]] bool may_doubt() const { return owed_ || soft_ > 0 || abandoned_; }
+  /// The epoch in which its soft fence was taken, if that is the only cause for doubt.
+  [[nodiscard]] std::optional<Epoch> doubted_until() const {
+    return owed_ || abandoned_ || soft_ == 0 ? std::nullopt : std::optional(soft_epoch_);
+  }
   [[nodiscard]] bool may_hide(std::string_view key) const {
     return least_believed_ > 0 && judge(key, 1) != Belief::believed;
   }
@@ -85,6 +89,7 @@ class Trust final : Waiter {
   std::uint64_t least_believed_ = 0;
   std::uint64_t floor_ = 0;
   std::uint64_t soft_ = 0;
+  Epoch soft_epoch_ = 0;
   bool has_fence_ = false;
   bool pending_ = false;
   bool owed_ = false;

@@ -31,7 +31,7 @@ TEST_F(SharedDebts, RequestsCostWhatTheManualSays) {
   EXPECT_EQ(cost_of({.asks = ask::value | ask::cas, .key = "k"}), 1U);
   EXPECT_EQ(cost_of({.verb = Verb::arithmetic, .mode = Mode::increment, .key = "k"}), 8U);
   EXPECT_EQ(cost_of(add), 5U);
-  EXPECT_EQ(cost_of({.verb = Verb::remove, .key = "k"}), 6U);
+  EXPECT_EQ(cost_of({.verb = Verb::remove, .key = "k"}), 9U);
   EXPECT_EQ(cost_of(add), 10U);
 }
 
@@ -110,6 +110,21 @@ TEST_F(SharedDebts, WhatAllOwedServersAgreeOnIsStillAHit) {
     EXPECT_EQ(count(other, "old"), key_count - 3);
     EXPECT_EQ(status(other, 2).owed, wait == 0s);
   }
+}
+
+TEST_F(SharedDebts, WhatIsBehindSoftFencesOnAllItsOwnersSurvivesAResize) {
+  set_all(one, "old");
+  for (std::size_t host = 0; host < 3; ++host) {
+    Process& sick = start(file_with(3));
+    sick.cut(*hosts[host], true, true);
+    set(sick, "unrelated", "new");
+    kill(sick);
+  }
+  clock.run_for(20s);
+  resize(one, 3, 100);
+  EXPECT_EQ(count(other, "old"), key_count);
+  clock.run_for(options.handover + 10s);
+  EXPECT_EQ(count(other, "old"), key_count);
 }
 
 TEST_F(SharedDebts, AHostThatReachesNoServerOwesNone) {

@@ -73,10 +73,25 @@ TEST_F(SharedLayout, OldStepsAreDroppedAndALateProcessStillReadsNothingOld) {
   for (std::uint32_t capacity = 110; capacity < 200; capacity += 10) {
     clock.run_for(2s);
     resize(process, 3, capacity);
-    EXPECT_LE(store.document().steps.size(), 5U);
+    EXPECT_LE(store.document().steps.size(), 9U);
   }
+  EXPECT_GT(store.document().steps.front().epoch, 5U);
   EXPECT_EQ(count(start(file_with(4)), "old"), 0);
   EXPECT_EQ(count(process, "old"), 0);
+}
+
+TEST_F(SharedLayout, DroppingOldStepsCostsARunningProcessNoHits) {
+  replicas = 1;
+  max_steps = 4;
+  options.handover = 2s;
+  Process& process = start(file_with(4));
+  set_all(process, "v");
+  for (std::uint32_t change = 0; change < 20; ++change) {
+    resize(process, change % 4, 60 + change * 37 % 90);
+    ASSERT_EQ(count(process, "v"), key_count) << change;
+    clock.run_for(3s);
+  }
+  EXPECT_GT(store.document().steps.front().epoch, 20U);
 }
 
 TEST_F(SharedLayout, StepsThatNeverRestAreBoundedToo) {
@@ -84,7 +99,7 @@ TEST_F(SharedLayout, StepsThatNeverRestAreBoundedToo) {
   Process& process = start(file_with(4));
   for (std::uint32_t capacity = 1; capacity < 60; ++capacity) {
     resize(process, 0, capacity * 7);
-    EXPECT_LE(store.document().steps.size(), 9U);
+    EXPECT_LE(store.document().steps.size(), 10U);
   }
   EXPECT_EQ(status(process, 0).target, 59U * 7);
 }

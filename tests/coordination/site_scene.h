@@ -89,7 +89,7 @@ class SiteScene : public ::testing::Test {
   Store store{clock, 3s};
   Options options{.coordination = CoordinationOptions()};
   std::uint32_t replicas = 3;
-  std::size_t max_steps = 32;
+  std::size_t max_steps = 48;
   std::list<Process> processes;
 };
 

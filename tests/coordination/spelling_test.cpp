@@ -13,7 +13,7 @@ const std::string document_in_format_1 =
     R"({"file":7,"format":1,"refill":3,"refilled_from":4,"replaced_files":[5,6],"serial":12,)"
     R"("servers":{"a:1":{"announced":12,"clearing":true,"distrusted":true,)"
     R"("fences":[{"cas":30,"epoch":2}],"floor":10,"orphaned":11,"owed":true,"renumbered":8,)"
-    R"("run":18446744073709551615,"soft":20}},"settled":2,"site":9,"steps":[{)"
+    R"("run":18446744073709551615,"soft":20,"soft_epoch":1}},"settled":2,"site":9,"steps":[{)"
     R"("aliases":{"b:1":"a:1"},"announced":10,"clusters":[{"id":1,"name":"caf%C3%A9 100%25",)"
     R"("placement":{"hash":"md5","hash_tag":"{}","points":3,"replicas":2,"scheme":"ketama",)"
     R"("seed":1,"size":2,"slots":4},"priority":-1,"servers":[{"address":"a:1","current":4,)"
@@ -38,7 +38,7 @@ TEST(Spelling, FormatOneIsReadAndWrittenExactly) {
   EXPECT_EQ(cluster.servers.at(0),
             (layout::PlannedServer{"a:1", "first", 4, 9, 50ms, layout::Presence::ejected}));
   EXPECT_EQ(document.servers.at("a:1"),
-            (layout::SharedServer{~0ULL, 8, 10, 20, {{2, 30}}, true, true, true, 12, 11}));
+            (layout::SharedServer{~0ULL, 8, 10, 20, 1, {{2, 30}}, true, true, true, 12, 11}));
 
   const Record record = decode_record(record_in_format_1).value();
   EXPECT_EQ(encode(record), record_in_format_1);
