@@ -80,7 +80,8 @@ Result<void> Controller::start() {
   // Until the stored steps have been replayed, requests could only go by this process's own file.
   if (coordination_) {
     std::unique_lock lock(fleet_mutex_);
-    stepped_.wait_for(lock, longest_start, [&] { return coordination_->coordinator().has_started(); });
+    stepped_.wait_for(lock, longest_start,
+                      [&] { return coordination_->coordinator().has_started(); });
   }
   Result<std::thread> thread = net::start_thread("gyre-control", [this] { run(); });
   if (!thread) {

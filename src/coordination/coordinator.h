@@ -121,6 +121,7 @@ class Coordinator {
   /// What the log last said.
   std::optional<bool> said_in_touch_;
   std::string error_;
+  std::uint64_t renewals_ = 0;
   std::uint64_t calls_ = 0;
   std::uint64_t failures_ = 0;
 };

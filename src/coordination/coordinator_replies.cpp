@@ -168,7 +168,8 @@ void Coordinator::on_reply(const Result<StoreReply>& reply, TimePoint now) {
     return;
   }
 
-  if (!lease_.out_of_touch && is_lost(now)) {
+  // The first lease can be used up by replaying the steps, before any request comes.
+  if (!lease_.out_of_touch && is_lost(now) && renewals_ > 1) {
     situation_.tell(Event::Kind::warning,
                     "the lease had run out for " +
                         std::to_string((now - lease_.until) / std::chrono::milliseconds(1)) +
@@ -180,6 +181,7 @@ void Coordinator::on_reply(const Result<StoreReply>& reply, TimePoint now) {
       lease_.out_of_touch && now >= lease_.until ? now : situation_.returned_at;
   lease_.until = call.sent_at + situation_.settings.validity();
   lease_.out_of_touch = false;
+  ++renewals_;
   workers_.on_recorded(record_.value());
   if (reply->written && call.own_changes) {
     workers_.on_stored();

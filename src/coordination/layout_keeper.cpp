@@ -96,7 +96,11 @@ void LayoutKeeper::count_votes(layout::Plan& plan) const {
 void LayoutKeeper::end_handovers(Document& next) {
   const Duration handover = situation_.settings.handover;
   const std::optional<layout::Epoch> oldest = situation_.fleet.facts().oldest_former;
-  if (needs_a_step_without_formers(situation_)) {
+  // If there is room, the keys that have just moved get a little time first.
+  if (const double backlog = handover_backlog(situation_);
+      backlog >= 1.5 ||
+      (backlog >= 1 &&
+       situation_.has_come(situation_.seen(next.steps.back().announced) + handover / 10))) {
     expire_formers(situation_, next, next.steps.back().epoch, true);
     return;
   }

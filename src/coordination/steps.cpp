@@ -71,8 +71,8 @@ void drop_steps_that_cancel_out(Document& next) {
   }
 }
 
-// Replaying from a step without former owners gives the same holders. But it does not tell which keys
-// were gained before, so a process that starts from it applies the fences of that time to all.
+// Replaying from a step without former owners gives the same holders. But it does not tell which
+// keys were gained before, so a process that starts from it applies the fences of that time to all.
 void drop_oldest_steps(const Situation& situation, Document& next) {
   const auto base = std::find_if(next.steps.begin() + 1, next.steps.end(),
                                  [](const Step& step) { return !step.has_formers; });
@@ -154,11 +154,12 @@ bool has_too_many_steps(const Situation& situation) {
   return situation.document.steps.size() >= 3 * steps_to_keep(situation);
 }
 
-bool needs_a_step_without_formers(const Situation& situation) {
+double handover_backlog(const Situation& situation) {
   const std::vector<Step>& steps = situation.document.steps;
-  const auto recent = static_cast<std::ptrdiff_t>(steps_to_keep(situation));
-  return std::ssize(steps) > recent &&
-         std::all_of(steps.end() - recent, steps.end(), [](const Step& one) { return one.has_formers; });
+  const auto quiet =
+      std::find_if(steps.rbegin(), steps.rend(), [](const Step& one) { return !one.has_formers; });
+  return static_cast<double>(quiet - steps.rbegin()) /
+         static_cast<double>(steps_to_keep(situation));
 }
 
 void tidy_up(const Situation& situation, Document& next) {

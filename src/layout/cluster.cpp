@@ -325,7 +325,8 @@ Result<void> Cluster::rebuild(History::Step step, History::Effects& effects) {
   changed_ = false;
   const Capacity capacity = shared_ ? &Ramp::target : &Ramp::current;
   // Most steps of a shared layout only end a handover, and a process that starts replays them all.
-  Result<Placement> placement = shared_ && keeps_places_ ? Result<Placement>(layout_->placement) : place(capacity);
+  Result<Placement> placement =
+      shared_ && keeps_places_ ? Result<Placement>(layout_->placement) : place(capacity);
   keeps_places_ = true;
   if (!placement) {
     return placement.error();

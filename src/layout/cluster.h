@@ -36,6 +36,8 @@ class Cluster {
     std::string name;
     Ramp ramp;
     std::shared_ptr<const Security> security;
+    /// In a shared layout: whether `security`, which may be null, has been chosen.
+    bool has_security = false;
     /// Out of the ring: ejected, or new and not yet reached.
     std::optional<TimePoint> absent_since;
     bool joining = false;

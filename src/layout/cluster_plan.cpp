@@ -82,9 +82,14 @@ void Cluster::localise(const ClusterOptions* own, std::shared_ptr<const Security
     options_.zone = own->zone;
   }
   security_ = std::move(security);
+  // A file that shares no server with the cluster says nothing of those that are in it now. They
+  // keep their settings, as does one that leaves, or they could hand nothing over.
+  const bool applies = own != nullptr && shares_a_server(*own);
   for (Member& member : members_) {
-    // One that leaves keeps its settings, or it could hand nothing over.
-    member.security = member.ramp.target() > 0 || !member.security ? security_ : member.security;
+    if (!member.has_security || (applies && member.ramp.target() > 0)) {
+      member.security = security_;
+      member.has_security = true;
+    }
   }
 }
 

@@ -80,6 +80,7 @@ void Conditional::start(std::string_view key) {
   since_ = context_.stamps.now();
   waiting_since_ = never;
   versions_ = 0;
+  short_of_memory_ = false;
   batch_.take();
 
   // A get needs no look: an old item is hidden when it comes back.
@@ -145,9 +146,10 @@ void Conditional::look(bool ask_others, bool asked_twice) {
   const std::vector<Holder>& holders = state_.emplace<Looking>(std::move(looking)).holders;
   // An add that fails keeps the item from being evicted, and one that is found is not sent.
   const bool adds = batch_.any(is_add);
-  const bool compares = votes_needed() > 1 || std::any_of(holders.begin(), holders.end(), [](const Holder& one) {
-    return one.server->trust().may_doubt();
-  });
+  const bool compares =
+      votes_needed() > 1 || std::any_of(holders.begin(), holders.end(), [](const Holder& one) {
+        return one.server->trust().may_doubt();
+      });
   const auto asks =
       static_cast<std::uint16_t>((adds ? 0 : ask::no_bump) | (compares ? ask::value : 0));
   // Among processes, a new item's copies take the places that were kept before it was made.

@@ -109,7 +109,7 @@ class Conditional final : Waiter {
     /// Among processes: the digests of the item before the commands and after them.
     std::vector<std::uint64_t> before{};
     std::uint64_t after = 0;
-    bool went_back = false;
+    bool again = false;
 
     [[nodiscard]] bool was_earlier(std::uint64_t digest) const {
       return std::count(before.begin(), before.end(), digest) > 0;
@@ -198,7 +198,8 @@ class Conditional final : Waiter {
   [[nodiscard]] bool met_another_item(Deciding& deciding);
   void follow(const Deciding& decided, Copying& copying, const Command& copy);
   void mirror_to(std::uint32_t index, const Copying& copying, const Command* copy,
-                 std::uint64_t cas);
+                 const Holder* found);
+  [[nodiscard]] bool must_copy_again(const Copying& copying, const Reply& now) const;
   void conclude_shared(Copying& copying);
   /// `others` are the holders that had to follow. One that has not `answered` has missed that.
   void answer(std::vector<Holder> others);
@@ -235,6 +236,7 @@ class Conditional final : Waiter {
   std::uint64_t versions_ = 0;
   TimePoint still_since_{};
   std::uint64_t marker_ = 0;
+  bool short_of_memory_ = false;
   std::uint32_t outstanding_ = 0;
   std::variant<Looking, Fetching, Seeding, Deciding, Copying, Recovering> state_ = Looking{};
 };

@@ -92,7 +92,7 @@ void Conditional::send_to_others(const Copying& copying, const std::optional<Com
 
 void Conditional::record(Copying& copying, std::uint32_t tag, const Reply& reply) {
   if (tag == result_tag) {
-    copying.went_back = (reply.ok() || reply.doubtful) && copying.was_earlier(digest_of(reply));
+    copying.again = must_copy_again(copying, reply);
     return;
   }
   Holder& holder = copying.others[tag];

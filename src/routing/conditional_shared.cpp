@@ -55,7 +55,8 @@ std::function<void()> Conditional::later(std::function<void()> step) {
 
 void Conditional::look_again_soon() {
   const Duration waited = context_.now - (waiting_since_ = std::min(waiting_since_, context_.now));
-  context_.at(context_.now + std::min<Duration>(waited / 4, context_.settings.write_spread / 10), later([this] {
+  context_.at(context_.now + std::min<Duration>(waited / 4, context_.settings.write_spread / 10),
+              later([this] {
                 const bool wanted = batch_.any([](const auto& step) { return step.request; });
                 wanted && !disturbed() ? look(true) : batch_.retry();
               }));
@@ -213,8 +214,8 @@ bool Conditional::weigh(Looking& looking) {
     seed(*believed);
     return true;
   }
-  const auto doubtful = std::find_if(holders.begin(), holders.end(),
-                                     [](const Holder& one) { return one.doubtful; });
+  const auto doubtful =
+      std::find_if(holders.begin(), holders.end(), [](const Holder& one) { return one.doubtful; });
   if (doubtful == holders.end() && !authority.server->trust().owed()) {
     return false;
   }
@@ -262,11 +263,12 @@ void Conditional::seed(const Holder& source) {
                           .source = source.server,
                           .target = decider_.server,
                           .aim = Mirror::Aim::seed,
-                          .done = [ended, go_on](Mirror::End end) {
-                            *ended = end;
-                            go_on();
-                          },
-  .agreed = source.doubtful ? std::optional(source.digest) : std::nullopt});
+                          .done =
+                              [ended, go_on](Mirror::End end) {
+                                *ended = end;
+                                go_on();
+                              },
+                          .agreed = source.doubtful ? std::optional(source.digest) : std::nullopt});
 }
 
 void Conditional::fail(Outcome outcome) {
@@ -288,11 +290,13 @@ void Conditional::read_before(Deciding& deciding) {
     deciding.others = other_holders();
     for (std::uint32_t i = 0; i < deciding.others.size(); ++i) {
       if (Backend& server = *deciding.others[i].server; server.write_access() == Access::ready) {
-        send(server, {.asks = ask::value, .key = key_}, first_other_tag + i);
+        send(server, {.asks = asks_for_copy, .key = key_}, first_other_tag + i);
       }
     }
   }
-  send(*decider_.server, {.asks = ask::value | ask::no_bump, .key = key_}, before_tag);
+  if (!short_of_memory_) {
+    send(*decider_.server, {.asks = ask::value | ask::no_bump, .key = key_}, before_tag);
+  }
 }
 
 bool Conditional::met_another_item(Deciding& deciding) {
@@ -306,6 +310,17 @@ bool Conditional::met_another_item(Deciding& deciding) {
                           (step.reply->outcome != Outcome::not_stored || step.kind == Kind::add)
                     : step.is_get() && step.reply->cas != deciding.found.cas && !step.reply->stale);
       })) {
+    look_again_soon();
+    return true;
+  }
+  // While a read holds the item, memcached needs new memory to change a counter.
+  if (deciding.before.has_item() &&
+      !batch_.any([](const Step& step) { return step.changed_value(); }) &&
+      batch_.any([](const Step& step) {
+        return step.sent && step.effects().value == ValueChange::adjusts &&
+               step.reply->outcome == Outcome::server_error;
+      })) {
+    short_of_memory_ = true;
     look_again_soon();
     return true;
   }
@@ -342,7 +357,7 @@ bool Conditional::met_another_item(Deciding& deciding) {
 // Copying.
 
 void Conditional::mirror_to(std::uint32_t index, const Copying& copying, const Command* copy,
-                            std::uint64_t cas) {
+                            const Holder* found) {
   ++outstanding_;
   Mirror::Job job{
       .key = std::string(key_),
@@ -353,18 +368,22 @@ void Conditional::mirror_to(std::uint32_t index, const Copying& copying, const C
       .may_store = [this] { return is_in_its_term(); },
       .before = copying.before,
       .since = {copying.after},
-.result = copying.after == 0 ? nullptr : &*left_,
-.result_asked_at = left_asked_at_};
+      .result = copying.after == 0 ? nullptr : &*left_,
+      .result_asked_at = left_asked_at_,
+      .keeps_expiry = copying.after != 0 &&
+                      !batch_.any([](const Step& step) { return step.changed_expiry(); })};
   copy == nullptr ? copier_.mirror().start(std::move(job))
-                  : copier_.mirror().start_with(std::move(job), *copy, cas, copying.stored_by);
+                  : copier_.mirror().start_with(std::move(job), *copy, *found, copying.stored_by);
 }
 
 void Conditional::follow(const Deciding& decided, Copying& copying, const Command& copy) {
   left_.keep(*decided.result);
   left_asked_at_ = decided.asked_at;
   copying.after = digest_of(*left_);
+  if (decided.before.has_item() || short_of_memory_) {
+    copying.before = earlier_values(batch_.steps(), *left_);
+  }
   if (decided.before.has_item()) {
-    copying.before = earlier_values(batch_.steps(), *decided.result);
     copying.before.push_back(decided.before.digest);
   }
   bool by_value = false;
@@ -376,9 +395,9 @@ void Conditional::follow(const Deciding& decided, Copying& copying, const Comman
     }
     const bool matches =
         read != nullptr &&
-        (decided.before.has_item() ? read->has_item() && (copying.was_earlier(read->digest) ||
-                                                          read->digest == copying.after)
-                                   : read->reserved && decided.found.presence == Presence::absent);
+        (!copying.before.empty() ? read->has_item() && (copying.was_earlier(read->digest) ||
+                                                        read->digest == copying.after)
+                                 : read->reserved && decided.found.presence == Presence::absent);
     if (server.trust().awaits_fence(key_) || !server.aliases().held_since(key_) ||
         (!matches && !decider_.server->trust().owed() &&
          (server.trust().owed() || (read != nullptr && read->doubtful)))) {
@@ -386,24 +405,33 @@ void Conditional::follow(const Deciding& decided, Copying& copying, const Comman
       send(server, placeholder_for(key_, Mode::set), i);
       server.want_refill(key_);
     } else {
-      mirror_to(i, copying, matches ? &copy : nullptr, matches ? read->cas : 0);
-      by_value = by_value || (matches && decided.before.has_item());
+      mirror_to(i, copying, matches ? &copy : nullptr, read);
+      by_value = by_value || (matches && !copying.before.empty());
     }
   }
   if (by_value && !copying.was_earlier(copying.after) &&
       decider_.server->access() != Access::none) {
-    send(*decider_.server, {.asks = ask::value | ask::no_bump, .key = key_}, result_tag);
+    send(*decider_.server, {.asks = asks_for_copy | ask::no_bump, .key = key_}, result_tag);
   }
 }
 
+// Later commands may have brought an earlier value back, so that a holder which had it was ahead.
+// Or a touch may have come, which leaves the CAS alone and so has not stopped the copies.
+bool Conditional::must_copy_again(const Copying& copying, const Reply& now) const {
+  const std::uint64_t digest = digest_of(now);
+  return (now.ok() || now.doubtful) &&
+         (copying.was_earlier(digest) ||
+          (digest == copying.after &&
+           (ends_much_sooner(now.ttl, left_->ttl) || ends_much_sooner(left_->ttl, now.ttl))));
+}
+
 void Conditional::conclude_shared(Copying& copying) {
-  // Later commands have brought the old value back, so a holder that had it may have been ahead.
-  if (std::exchange(copying.went_back, false)) {
+  if (std::exchange(copying.again, false)) {
     auto& again = state_.emplace<Copying>(std::move(copying));
     again.before = {std::exchange(again.after, 0)};
     for (std::uint32_t i = 0; i < again.others.size(); ++i) {
       if (again.others[i].outcome == Outcome::ok) {
-        mirror_to(i, again, nullptr, 0);
+        mirror_to(i, again, nullptr, nullptr);
       }
     }
     if (!busy()) {

@@ -39,8 +39,8 @@ Authority authority_in(const Context& context, const layout::Topology& topology,
 }
 
 /// If as many holders as there are owners have an item that is doubtful only for a soft fence, and
-/// were holders when the last of those fences was taken: the epoch of that. They have missed nothing
-/// since, so a server that has gained the key since has nothing to add by lacking it.
+/// were holders when the last of those fences was taken: the epoch of that. They have missed
+/// nothing since, so a server that has gained the key since has nothing to add by lacking it.
 std::optional<layout::Epoch> last_doubt(const Context& context, std::string_view key,
                                         std::span<const Holder> holders) {
   layout::Epoch last = 0;
@@ -71,7 +71,8 @@ Authority authority_of(const Context& context, std::string_view key) {
 }
 
 // One that awaits its fence has a say too: to other processes it may have it already.
-Agreement agreement_of(const Context& context, std::string_view key, std::span<const Holder> holders) {
+Agreement agreement_of(const Context& context, std::string_view key,
+                       std::span<const Holder> holders) {
   const auto item = std::find_if(holders.begin(), holders.end(),
                                  [](const Holder& one) { return one.has_item(); });
   const std::optional<layout::Epoch> newcomers_after = last_doubt(context, key, holders);

@@ -28,7 +28,8 @@ enum class Agreement : std::uint8_t {
 };
 
 /// For all the key's holders, of which none has an item that is believed.
-[[nodiscard]] Agreement agreement_of(const Context& context, std::string_view key, std::span<const Holder> holders);
+[[nodiscard]] Agreement agreement_of(const Context& context, std::string_view key,
+                                     std::span<const Holder> holders);
 
 /// The cluster's owners of the key, each memcached once.
 [[nodiscard]] std::vector<Holder> owners_in(const Context& context,

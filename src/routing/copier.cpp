@@ -64,14 +64,16 @@ bool Copier::add_copy(std::string_view key, const Original& original, Backend& t
   return true;
 }
 
-void Copier::repair(std::string_view key, Backend& source, Backend& target, std::optional<std::uint64_t> agreed) {
+void Copier::repair(std::string_view key, Backend& source, Backend& target,
+                    std::optional<std::uint64_t> agreed) {
   const std::uint64_t name = hash_key(key) + target.endpoint().id;
   if (repairs_.size() < context_.settings.max_rechecks && !target.trust().awaits_fence(key) &&
       repairs_.insert(name).second) {
     mirror().start({.key = std::string(key),
                     .source = &source,
                     .target = &target,
-                    .done = [this, name](Mirror::End) { repairs_.erase(name); }, .agreed = agreed});
+                    .done = [this, name](Mirror::End) { repairs_.erase(name); },
+                    .agreed = agreed});
   }
 }
 

@@ -50,7 +50,8 @@ class Copier {
 
   /// Where processes share keys: has the target given the item in a while, if that can be done.
   /// `agreed` is as in `Mirror::Job`.
-  void repair(std::string_view key, Backend& source, Backend& target, std::optional<std::uint64_t> agreed = {});
+  void repair(std::string_view key, Backend& source, Backend& target,
+              std::optional<std::uint64_t> agreed = {});
   /// One of its `start` calls must follow.
   [[nodiscard]] Mirror& mirror() { return mirrors_.take_anew(context_, *this, mirrors_); }
 

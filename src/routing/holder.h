@@ -18,6 +18,11 @@ using server::Waiter;
   return hash_key(item.value) + item.flags;
 }
 
+/// For times left as in `Reply::ttl`: whether the first is shorter than copying could have made it.
+[[nodiscard]] constexpr bool ends_much_sooner(std::int64_t ttl, std::int64_t than) {
+  return ttl >= 0 && (than < 0 || ttl + 3 < than);
+}
+
 /// A server that gets a key's writes: an owner, or a former owner.
 struct Holder {
   Backend* server = nullptr;
@@ -27,6 +32,8 @@ struct Holder {
   std::uint64_t cas = 0;
   /// From a get, where processes share keys; as in `Reply`.
   std::uint64_t digest = 0;
+  /// If that was asked for.
+  std::int64_t ttl = -1;
   bool doubtful = false;
   bool reserved = false;
   bool hidden = false;
@@ -42,6 +49,7 @@ struct Holder {
   void note(const Reply& got) {
     outcome = got.outcome;
     cas = got.cas;
+    ttl = got.ttl;
     doubtful = got.doubtful;
     reserved = got.reserved;
     hidden = got.hidden;

@@ -37,7 +37,8 @@ inline constexpr char marker_done = '.';
 inline void store_marker(const Context& context, Backend& server, std::string_view key,
                          std::uint64_t number, bool done) {
   if (context.settings.safeguards.delete_markers) {
-    const auto life = std::chrono::ceil<std::chrono::seconds>(context.settings.deadline).count() + 2;
+    const auto life =
+        std::chrono::ceil<std::chrono::seconds>(context.settings.deadline).count() + 2;
     server.send_own({.verb = Verb::store,
                      .key = key,
                      .value = std::to_string(number) + std::string(done ? 1 : 0, marker_done),
@@ -46,8 +47,8 @@ inline void store_marker(const Context& context, Backend& server, std::string_vi
   }
 }
 
-/// Sends the command, between markers if it removes the item and `number` is not 0. That must be the
-/// same on every holder. memcached may serve other connections between the three.
+/// Sends the command, between markers if it removes the item and `number` is not 0. That must be
+/// the same on every holder. memcached may serve other connections between the three.
 inline void send_marked(const Context& context, Backend& server, const Command& command,
                         std::uint64_t number, Waiter& waiter, std::uint32_t tag) {
   if (number == 0 || !removes_item(command)) {

@@ -44,9 +44,9 @@ void Mirror::start(Job job) {
   }
 }
 
-void Mirror::start_with(Job job, const Command& copy, std::uint64_t cas, TimePoint stored_by) {
+void Mirror::start_with(Job job, const Command& copy, const Holder& found, TimePoint stored_by) {
   begin(std::move(job));
-  target().cas = cas;
+  target() = found;
   store(copy, stored_by);
 }
 
@@ -101,7 +101,7 @@ void Mirror::read_target(bool reserve) {
     ++outstanding_;
     job_.target->send(placeholder_for(job_.key, Mode::add), *this, unread_tag);
   }
-  read_item(0, ask::value);
+  read_item(0, job_.keeps_expiry ? asks_for_copy : ask::value);
 }
 
 void Mirror::on_target() {
@@ -181,7 +181,8 @@ const Mirror::Reading* Mirror::choose_source() const {
   const Holder* chosen = find_majority(sources, needed);
   // An authority's doubtful item has been held against the other holders.
   if (chosen == nullptr || chosen->hidden ||
-      (chosen->doubtful && job_.aim != Aim::follow && needed == 1 && chosen->digest != job_.agreed)) {
+      (chosen->doubtful && job_.aim != Aim::follow && needed == 1 &&
+       chosen->digest != job_.agreed)) {
     return nullptr;
   }
   return &readings_[static_cast<std::size_t>(chosen - sources.data()) + 1];
@@ -193,7 +194,8 @@ bool Mirror::no_delete_is_under_way(const Reading& source) const {
   for (std::size_t kind = 0; kind < source.markers.size(); ++kind) {
     std::string done = readings_.front().markers[kind];
     done += done.empty() || done.back() == marker_done ? "" : std::string(1, marker_done);
-    if (!done.empty() && std::any_of(readings_.begin() + 1, readings_.end(), [&](const Reading& one) {
+    if (!done.empty() &&
+        std::any_of(readings_.begin() + 1, readings_.end(), [&](const Reading& one) {
           return one.holder.agrees_with(source.holder) && one.markers[kind] != done;
         })) {
       return false;
@@ -277,6 +279,10 @@ void Mirror::store(Command copy, TimePoint stored_by) {
   stored_by_ = stored_by;
   copy.key = job_.key;
   copy.asks = ask::keep_item;
+  if (job_.keeps_expiry && target().has_item() &&
+      ends_much_sooner(target().ttl, copy.ttl == 0 ? -1 : copy.ttl.value_or(-1))) {
+    copy.ttl = life_of_copy(target().ttl, {}).value_or(-1);
+  }
   // A server that does not number its items can only be overwritten.
   copy.compare = target().cas == 0 ? std::nullopt : std::optional(target().cas);
   if (job_.target->write_access() == Access::none) {

@@ -58,9 +58,13 @@ class Mirror final : Waiter {
     /// For `follow`: the digests of the source's item before the commands, and after them.
     std::vector<std::uint64_t> before{};
     std::vector<std::uint64_t> since{};
-    /// For `follow`: the item that the commands left, and when it was asked for. It must stay valid.
+    /// For `follow`: the item that the commands left, and when it was asked for. It must stay
+    /// valid.
     const Reply* result = nullptr;
     TimePoint result_asked_at{};
+    /// For `follow`: the commands have set no expiry, so a touch that has reached the target
+    /// stands.
+    bool keeps_expiry = false;
     /// Otherwise: the digest of a doubtful item on which all holders have agreed.
     std::optional<std::uint64_t> agreed{};
   };
@@ -69,8 +73,8 @@ class Mirror final : Waiter {
       : context_(context), copier_(copier), pool_(pool) {}
 
   void start(Job job);
-  /// First tries to store `copy` over the item with this CAS.
-  void start_with(Job job, const Command& copy, std::uint64_t cas, TimePoint stored_by);
+  /// First tries to store `copy` over the item that was found there.
+  void start_with(Job job, const Command& copy, const Holder& found, TimePoint stored_by);
 
  private:
   enum class Stage : std::uint8_t { reading_target, reading_source, storing, removing };

@@ -83,7 +83,10 @@ void Reader::Read::advance() {
                            : Stage::first;
         break;
       case Stage::last_resort:
-        if (state_.doubts && (!state_.missed || std::any_of(attempts_.begin(), attempts_.end(), [](const Attempt& one) { return one.answer == Answer::doubted; }))) {
+        if (state_.doubts && (!state_.missed || std::any_of(attempts_.begin(), attempts_.end(),
+                                                            [](const Attempt& one) {
+                                                              return one.answer == Answer::doubted;
+                                                            }))) {
           owner_.votes_.start_agreement(*std::exchange(state_.request, nullptr));
           return;
         }

@@ -145,7 +145,8 @@ void Votes::Vote::count_agreement() {
   } else {
     // Behind a soft fence it would never count again, and would cost each read a vote.
     for (const Holder& voter : voters_) {
-      if (agreement == Agreement::absent && voter.doubtful && voter.server->trust().doubted_until()) {
+      if (agreement == Agreement::absent && voter.doubtful &&
+          voter.server->trust().doubted_until()) {
         voter.server->discard(key_.view(), voter.cas);
       }
     }

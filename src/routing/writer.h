@@ -67,6 +67,7 @@ class Writer {
     /// Each returns false if the touch must be sent again.
     [[nodiscard]] bool settle_touch();
     [[nodiscard]] bool count_votes_on_touch();
+    [[nodiscard]] bool must_touch_again();
     void on_sealed(Outcome outcome);
     void on_check_reply(std::uint32_t tag, const Reply& reply);
     void mend();

@@ -114,9 +114,20 @@ bool Writer::Write::settle_touch() {
   return settled;
 }
 
+bool Writer::Write::must_touch_again() {
+  return state_.request != nullptr && result_->ok() && holders_.size() > 1 &&
+         !removes_item(state_.request->command) &&
+         context_.now - state_.sent_at >= context_.settings.write_spread &&
+         !context_.stamps.written_since(state_.request->hash, state_.since) &&
+         std::all_of(holders_.begin(), holders_.end(),
+                     [](const Holder& one) { return one.answered(); }) &&
+         state_.repeats++ == 0;
+}
+
 void Writer::Write::conclude_among_processes() {
   const bool flush = state_.kind == Kind::flush;
-  if (state_.kind == Kind::touch && !settle_touch()) {
+  // After a slow touch, an item with the old expiry may have been copied over one that it reached.
+  if (state_.kind == Kind::touch && (!settle_touch() || must_touch_again())) {
     state_.source.reset();
     result_.reset(Outcome::unavailable);
     send_to_holders();

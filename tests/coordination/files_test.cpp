@@ -94,6 +94,19 @@ TEST_F(Files, ZonesPrioritiesAndSecretsStayLocal) {
   EXPECT_EQ(store.contents.document.find("sesame"), std::string::npos);
 }
 
+TEST_F(Files, ServersThatLeaveKeepTheSecretsThatTheyHad) {
+  Process& process = start(file_with(2));
+  ClusterOptions moved = file_with(0);
+  moved.servers = {{address(2)}, {address(3)}};
+  moved.credentials = {"user", "sesame"};
+  save(process, moved);
+  const std::vector<layout::Endpoint>& servers = process.topology_for("k").servers;
+  ASSERT_EQ(servers.size(), 4U);
+  for (const layout::Endpoint& server : servers) {
+    EXPECT_EQ(server.security->credentials.has_value(), server.address >= address(2));
+  }
+}
+
 TEST_F(Files, AServerFromDnsComesWhenOneFindsItAndGoesWhenNoneDoes) {
   Process& first = start(from_dns(3));
   Process& second = start(from_dns(3));

@@ -21,6 +21,7 @@ TEST_F(SharedLayout, ARampIsOneStepKeepsItsPaceAndOutlivesItsSteward) {
   clock.run_for(5s);
   EXPECT_EQ(status(second, 0).current, 0U);
   EXPECT_EQ(store.document().steps.size(), 2U);
+  EXPECT_EQ(count(second, "v"), key_count);
 
   clock.run_for(options.handover - 10s);
   EXPECT_TRUE(status(late, 0).handing_over);
@@ -99,7 +100,7 @@ TEST_F(SharedLayout, StepsThatNeverRestAreBoundedToo) {
   Process& process = start(file_with(4));
   for (std::uint32_t capacity = 1; capacity < 60; ++capacity) {
     resize(process, 0, capacity * 7);
-    EXPECT_LE(store.document().steps.size(), 10U);
+    EXPECT_LE(store.document().steps.size(), 12U);
   }
   EXPECT_EQ(status(process, 0).target, 59U * 7);
 }

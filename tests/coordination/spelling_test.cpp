@@ -77,7 +77,7 @@ using StoredDigest = sim::SiteScene;
 // Two releases that disagreed would each take the other's file for a new one.
 TEST_F(StoredDigest, OfAFileNeverChanges) {
   start(file_with(3));
-  EXPECT_EQ(store.document().file, 1U);
+  EXPECT_EQ(store.document().file, 7349461029398344715U);
 }
 
 }  // namespace

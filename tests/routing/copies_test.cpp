@@ -14,6 +14,24 @@ TEST(LifeOfACopy, IsASecondLessThanItsSourcesAndLessAgainIfTheReadWasSlow) {
   EXPECT_EQ(life_of_copy(4294967295, 1ms), std::nullopt);
 }
 
+using ServersWithoutCas = Scene;
+
+TEST_F(ServersWithoutCas, KeepASetThatFollowsACopy) {
+  for (const auto& host : hosts) {
+    host->server.cas_enabled = false;
+  }
+  start(2, 1);
+  const std::string key = key_of(0);
+  set(key, "old");
+  resize(0, 0);
+  clock.run_for(100ms);
+  EXPECT_EQ(get(key), "old");
+  clock.run_for(10ms);
+  set(key, "new");
+  clock.run_for(2s);
+  EXPECT_EQ(get(key), "new");
+}
+
 /// Host 0 has just been given a copy, which has yet to be checked. Only the test is another
 /// process.
 class CopyCheck : public Scene {

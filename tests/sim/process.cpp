@@ -124,6 +124,7 @@ Process::Process(Scheduler& scheduler, Hosts& hosts, const Options& options,
 
 Process::~Process() {
   side_->paused = true;
+  side_->deferred.clear();
   for (const auto& worker : workers_) {
     (void)worker->router.stop();
   }

@@ -10,7 +10,7 @@ Site::Site(Scheduler& scheduler, Hosts& hosts, Options its_options, const Omissi
       hosts_(hosts),
       safeguards_(omissions.between_processes),
       deaths_show_at_once_(scheduler.chance(40)),
-      max_steps_(scheduler.pick<std::size_t>({3, 3, 48})) {
+      max_steps_(options.handover < 1h ? scheduler.pick<std::size_t>({3, 3, 48}) : 48) {
   store.latency = scheduler.pick<Duration>({500us, 5ms, 20ms});
   store.hints_percent = scheduler.pick({100U, 100U, 50U});
   settings.journal_bytes = scheduler.pick<std::size_t>({400, 1 << 20, 1 << 20});

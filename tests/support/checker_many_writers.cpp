@@ -48,7 +48,7 @@ Checker::Fault Checker::check_among_writers(Id reader, std::vector<Id> writes) c
     const bool replaces = write.op == Op::set || write.op == Op::del || write.op == Op::flush;
     // Whatever came between a store and a cas on it was conditional too, or would have stopped it.
     if (write.fate == Fate::done && write.ended < asked.began && !has(writes, id) &&
-        (write.changes_value() || write.op == Op::flush) &&
+        (replaces || (write.changes_value() && rules_.one_decider)) &&
         write.began > (replaces ? moment : done_by(store))) {
       return "stale: " + saw + ", which " + name(id) + " had replaced";
     }
