@@ -60,7 +60,8 @@ void Proxy::write_gyre_file(unsigned capacity, const std::string& ramp) const {
     if (!kind_.etcd.empty()) {
       file << "[coordination]\netcd = ['" << kind_.etcd << "']\n";
     }
-    file << "[[cluster]]\nreplicas = " << kind_.replicas << "\nramp = '" << ramp << "'\n";
+    file << "[[cluster]]\nname = 'main'\nreplicas = " << kind_.replicas << "\nramp = '" << ramp
+         << "'\n";
     if (kind_.slots > 0) {
       file << "slots = " << kind_.slots << "\n";
     }

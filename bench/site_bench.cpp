@@ -25,7 +25,7 @@ class Site {
     options.eject_after.reset();
     options.coordination = {.etcd = etcd_.urls()};
     // So few slots that 200 processes on two cores do not mostly measure their tables.
-    options.clusters.push_back({.placement = {.slots = 1024}});
+    options.clusters.push_back({.name = "main", .placement = {.slots = 1024}});
     for (const testing::Memcached& server : servers_) {
       options.clusters.back().servers.push_back({server.address()});
     }
@@ -61,7 +61,7 @@ class Site {
       const double began = wall_seconds();
       const double cpu_before = etcd_cpu();
       const std::uint64_t revision = etcd_.status("revision");
-      if (!caches_.front().set_capacity("default",
+      if (!caches_.front().set_capacity("main",
                                         {servers_[0].address(), round % 2 == 0 ? 120U : 100U})) {
         fail("a change of capacity failed");
       }
@@ -90,7 +90,10 @@ class Site {
     for (int round = 0; round < rounds; ++round) {
       testing::Memcached& server = servers_[static_cast<std::size_t>(round) % servers_.size()];
       const std::string key = key_with(server, 2);
-      const std::string read_key = key_with(server, 1);
+      const std::string read_key = key_with(server, 0);
+      if (!caches_.front().set(read_key, "value")) {
+        fail("a write failed");
+      }
       if (one_is_stopped) {
         join_and_stop(stopped);
       }
@@ -191,7 +194,8 @@ class Site {
     return calls;
   }
 
-  testing::Etcd etcd_;
+  /// With its default timers.
+  testing::Etcd etcd_{1, {"--heartbeat-interval=100", "--election-timeout=1000"}};
   std::vector<testing::Memcached> servers_;
   std::vector<Cache> caches_;
 };

@@ -177,8 +177,9 @@ class Conditional final : Waiter {
   void conclude(Recovering& recovering);
   void end_unanswered();
 
-  // In conditional_shared.cpp, for where processes share keys. `later` keeps the batch busy until
-  // what it returns has been called. A function that returns a bool says whether it has acted.
+  // In conditional_shared.cpp and conditional_weigh.cpp, for where processes share keys. `later`
+  // keeps the batch busy until what it returns has been called. A function that returns a bool says
+  // whether it has acted.
   [[nodiscard]] std::function<void()> later(std::function<void()> step);
   void look_again_soon();
   /// Whether their items have been the same for so long that no write can be on its way.

@@ -40,8 +40,6 @@ Outcome outcome_of(Mirror::End end) {
 
 }  // namespace
 
-// Waiting.
-
 std::function<void()> Conditional::later(std::function<void()> step) {
   ++outstanding_;
   return [this, step = std::move(step)] {
@@ -51,26 +49,6 @@ std::function<void()> Conditional::later(std::function<void()> step) {
       on_done_();
     }
   };
-}
-
-void Conditional::look_again_soon() {
-  const Duration waited = context_.now - (waiting_since_ = std::min(waiting_since_, context_.now));
-  context_.at(context_.now + std::min<Duration>(waited / 4, context_.settings.write_spread / 10),
-              later([this] {
-                const bool wanted = batch_.any([](const auto& step) { return step.request; });
-                wanted && !disturbed() ? look(true) : batch_.retry();
-              }));
-}
-
-bool Conditional::have_stood_still(std::span<const Holder> holders) {
-  std::uint64_t versions = 1;
-  for (const Holder& holder : holders) {
-    versions = Random(versions ^ (holder.has_item() ? holder.cas : 0)).next();
-  }
-  if (std::exchange(versions_, versions) != versions) {
-    still_since_ = context_.now;
-  }
-  return context_.now - still_since_ >= context_.settings.write_spread;
 }
 
 // The authority.
@@ -88,7 +66,11 @@ std::optional<Backend*> Conditional::shared_authority(const std::vector<Holder>&
     }
   }
   const Authority authority = authority_of(context_, key_);
-  if (standing != Standing::lost && (standing == Standing::unsure || authority.unsettled)) {
+  // One that is under way when the lease runs out may have to answer "outcome unknown".
+  const bool lease_is_ending =
+      context_.settings.safeguards.leases &&
+      context_.now + context_.settings.lease_patience / 8 >= context_.site.until();
+  if (standing != Standing::lost && (lease_is_ending || authority.unsettled)) {
     context_.on_news(later([] {}));
     return std::nullopt;
   }
@@ -148,137 +130,6 @@ bool Conditional::is_in_its_term() const {
          (context_.now - term_.began < context_.settings.lease_patience ||
           context_.site.lapses() == term_.lapses || context_.site.view().serial == term_.serial ||
           !context_.settings.safeguards.leases);
-}
-
-// Looking.
-
-std::size_t Conditional::votes_needed() const {
-  return context_.settings.read == ReadMode::quorum
-             ? majority_of(context_, fellow_owners(context_, *decider_.server, key_).size())
-             : 1;
-}
-
-void Conditional::discard_items(std::span<const Holder> holders) {
-  for (const Holder& holder : holders) {
-    if (holder.has_item()) {
-      holder.server->discard(key_, holder.cas);
-    }
-  }
-}
-
-bool Conditional::weigh_quorum(Looking& looking, std::size_t needed) {
-  const std::vector<Holder>& holders = looking.holders;
-  const Holder& authority = holders.front();
-  const Holder* most = find_majority(holders, needed);
-  const auto answered = std::count_if(holders.begin(), holders.end(), [](const Holder& one) {
-    return one.answered() && !one.former;
-  });
-  if (most != nullptr && most->agrees_with(authority)) {
-    if (!authority.has_item()) {
-      return false;
-    }
-    decide({Presence::present, authority.cas});
-  } else if (most != nullptr && !authority.has_item()) {
-    seed(*most);
-  } else if (static_cast<std::size_t>(answered) < needed) {
-    fail(Outcome::no_quorum);
-  } else {
-    const auto outvoted = most == nullptr ? std::span(holders) : std::span(&authority, 1);
-    if (have_stood_still(outvoted)) {
-      discard_items(outvoted);
-    }
-    look_again_soon();
-  }
-  return true;
-}
-
-bool Conditional::weigh(Looking& looking) {
-  if (const std::size_t needed = votes_needed(); needed > 1) {
-    return weigh_quorum(looking, needed);
-  }
-  const std::vector<Holder>& holders = looking.holders;
-  const Holder& authority = holders.front();
-  const auto believed = std::find_if(holders.begin(), holders.end(),
-                                     [](const Holder& one) { return one.outcome == Outcome::ok; });
-  if (believed != holders.end() && believed->agrees_with(authority)) {
-    decide({Presence::present, authority.cas});
-    return true;
-  }
-  if (believed != holders.end()) {
-    // One that is only doubtful may be a command ahead of the others.
-    if (authority.doubtful && !have_stood_still({&authority, 1})) {
-      look_again_soon();
-      return true;
-    }
-    discard_items({&authority, 1});
-    seed(*believed);
-    return true;
-  }
-  const auto doubtful =
-      std::find_if(holders.begin(), holders.end(), [](const Holder& one) { return one.doubtful; });
-  if (doubtful == holders.end() && !authority.server->trust().owed()) {
-    return false;
-  }
-  if (!looking.asked_others) {
-    look(true);
-    return true;
-  }
-  switch (agreement_of(context_, key_, holders)) {
-    case Agreement::present:
-      authority.doubtful ? decide({Presence::present, authority.cas}) : seed(*doubtful);
-      break;
-    case Agreement::absent:
-      return false;
-    case Agreement::incomplete:
-      fail(Outcome::unavailable);
-      break;
-    case Agreement::split:
-      if (have_stood_still(holders)) {
-        discard_items(holders);
-      }
-      look_again_soon();
-      break;
-  }
-  return true;
-}
-
-void Conditional::seed(const Holder& source) {
-  // Those who wait for a lock need no copy of it.
-  if (!batch_.any([](const Batch::Step& step) { return step.kind != Kind::add; })) {
-    decide({Presence::present});
-    return;
-  }
-  const auto ended = std::make_shared<Mirror::End>();
-  const auto go_on = later([this, ended, source] {
-    if (*ended == Mirror::End::target_refused) {
-      fail(Outcome::server_error);
-      return;
-    }
-    if (*ended == Mirror::End::not_copyable) {
-      source.server->discard(key_, source.cas);
-    }
-    look_again_soon();
-  });
-  copier_.mirror().start({.key = std::string(key_),
-                          .source = source.server,
-                          .target = decider_.server,
-                          .aim = Mirror::Aim::seed,
-                          .done =
-                              [ended, go_on](Mirror::End end) {
-                                *ended = end;
-                                go_on();
-                              },
-                          .agreed = source.doubtful ? std::optional(source.digest) : std::nullopt});
-}
-
-void Conditional::fail(Outcome outcome) {
-  for (Batch::Step& step : batch_.steps()) {
-    step.again = false;
-    step.reply.keep(
-        {.outcome = outcome,
-         .value = outcome == Outcome::server_error ? "out of memory storing object" : ""});
-  }
-  batch_.end();
 }
 
 // Deciding.
