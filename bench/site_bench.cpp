@@ -20,10 +20,10 @@ using namespace std::chrono_literals;
 
 class Site {
  public:
-  explicit Site(std::size_t processes) : servers_(4) {
+  Site(std::size_t processes, std::chrono::seconds lease) : servers_(4) {
     Options options;
     options.eject_after.reset();
-    options.coordination = {.etcd = etcd_.urls()};
+    options.coordination = {.etcd = etcd_.urls(), .lease = lease};
     // So few slots that 200 processes on two cores do not mostly measure their tables.
     options.clusters.push_back({.name = "main", .placement = {.slots = 1024}});
     for (const testing::Memcached& server : servers_) {
@@ -206,10 +206,11 @@ void run(int rounds) {
   files.rlim_cur = files.rlim_max;
   setrlimit(RLIMIT_NOFILE, &files);
   const int few = std::min(rounds, 4);
-  std::printf("Coordination through one etcd, with a timeout of 250 ms and a lease of 1 s.\n");
-  for (const std::size_t processes : {10, 200}) {
-    std::printf("\n%zu processes\n", processes);
-    Site site(processes);
+  std::printf("Coordination through one etcd, with a timeout of 250 ms.\n");
+  // With the default lease, 200 processes ask more than an etcd that shares their cores can answer.
+  for (const auto& [processes, lease] : {std::pair{10UL, 1s}, std::pair{200UL, 5s}}) {
+    std::printf("\n%zu processes, a lease of %ld s\n", processes, lease.count());
+    Site site(processes, lease);
     site.report_idle_load();
     site.report_failures("a server freezes, one writes", 1, few, false);
     site.report_failures("a server freezes, all write", processes, few, false);

@@ -36,9 +36,14 @@ void LayoutKeeper::on_document() {
   }
 }
 
-// Every process reads each move, so the more there are, the more steps go into one.
+// Every process reads each move and builds a table for it, so several steps may go into one, and
+// none holds up a change that requests wait for.
 void LayoutKeeper::move_ramps(layout::Plan& plan) {
-  const Duration rest = milliseconds(std::max<std::size_t>(20, situation_.count_alive()));
+  const Duration rest =
+      std::max<Duration>(situation_.settings.lease / 8, milliseconds(situation_.count_alive()));
+  if (situation_.document.last_announced() != 0) {
+    return;
+  }
   for (layout::PlannedCluster& cluster : plan) {
     for (layout::PlannedServer& server : cluster.servers) {
       const auto pace = paces_.find({cluster.id, server.address});

@@ -12,11 +12,11 @@ TEST_F(SharedLayout, ARampIsOneStepKeepsItsPaceAndOutlivesItsSteward) {
   set_all(first, "v");
   resize(first, 0, 0, 100ms);
   clock.run_for(3s);
-  EXPECT_NEAR(status(second, 0).current, 69, 2);
+  EXPECT_NEAR(status(second, 0).current, 69, 3);
   kill(first);
   Process& late = start(file_with(3));
   clock.run_for(3s);
-  EXPECT_NEAR(status(late, 0).current, 38, 2);
+  EXPECT_NEAR(status(late, 0).current, 38, 3);
   EXPECT_EQ(count(late, "v"), key_count);
   clock.run_for(5s);
   EXPECT_EQ(status(second, 0).current, 0U);

@@ -45,8 +45,8 @@ std::string transcript(std::string_view input, std::size_t chunk) {
       // Into a new buffer, so that ASan sees a reply that outgrows the room reserved for it.
       Buffer reply;
       protocol::write_reply(reply, parsed.command, parsed.manner,
-                            {Outcome::ok, true, true, true, true, false, ~0U, ~0U, ~0U, INT64_MIN,
-                             UINT64_MAX, "value"});
+                            {Outcome::ok, true, true, true, true, false, false, false, ~0U, ~0U,
+                             ~0U, INT64_MIN, UINT64_MAX, "value"});
       out.append(reply.view());
     } else if (parsed.action != Action::none) {
       out.append(parsed.text);
