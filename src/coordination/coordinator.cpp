@@ -42,10 +42,10 @@ Result<void> Coordinator::set_file(std::vector<ClusterOptions> clusters, bool st
   return done;
 }
 
-void Coordinator::set_found(const std::string& cluster, std::vector<Server> servers,
+void Coordinator::set_found(const std::string& cluster, const std::vector<Server>& servers,
                             TimePoint now) {
   situation_.now = now;
-  proposals_.set_found(cluster, std::move(servers));
+  proposals_.set_found(cluster, servers);
   if (situation_.document.serial == 0 && follow()) {
     publish();
   }

@@ -30,10 +30,10 @@ class Coordinator {
 
   // As in `Proposals`. `set_file` must come first.
   Result<void> set_file(std::vector<ClusterOptions> clusters, bool starting, TimePoint now);
-  void set_found(const std::string& cluster, std::vector<Server> servers, TimePoint now);
+  void set_found(const std::string& cluster, const std::vector<Server>& servers, TimePoint now);
   [[nodiscard]] Proposals& proposals() { return proposals_; }
 
-  void on_news(layout::WorkerNews news) { workers_.on_news(std::move(news)); }
+  void on_news(const layout::WorkerNews& news) { workers_.on_news(news); }
   /// The document may have changed.
   void on_hint() { hinted_ = true; }
 

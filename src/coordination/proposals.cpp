@@ -116,7 +116,7 @@ Result<void> Proposals::set_file(std::vector<ClusterOptions> clusters, bool star
   return {};
 }
 
-void Proposals::set_found(const std::string& cluster, std::vector<Server> servers) {
+void Proposals::set_found(const std::string& cluster, const std::vector<Server>& servers) {
   for (ClusterOptions& own : file_) {
     if (own.name != cluster) {
       continue;

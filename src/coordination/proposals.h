@@ -23,7 +23,7 @@ class Proposals {
   /// been running with another file.
   Result<void> set_file(std::vector<ClusterOptions> clusters, bool starting);
   /// For a cluster of the file that takes its servers from DNS.
-  void set_found(const std::string& cluster, std::vector<Server> servers);
+  void set_found(const std::string& cluster, const std::vector<Server>& servers);
   void set_capacity(std::string cluster, Server server, Duration ramp, Done done);
 
   [[nodiscard]] const std::vector<ClusterOptions>& file() const { return file_; }

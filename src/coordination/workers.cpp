@@ -38,7 +38,7 @@ Workers::Workers(Situation& situation, FenceKeeper& fences)
       handed_over_(latest_.size()),
       in_hand_(latest_.size()) {}
 
-void Workers::on_news(layout::WorkerNews news) {
+void Workers::on_news(const layout::WorkerNews& news) {
   Latest& latest = latest_[news.worker] = {news.number, news.confirmed};
   for (const layout::ServerNote& note : news.notes) {
     const std::string& address = situation_.fleet.address_of(note.server);

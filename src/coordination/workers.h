@@ -15,7 +15,7 @@ class Workers {
  public:
   Workers(Situation& situation, FenceKeeper& fences);
 
-  void on_news(layout::WorkerNews news);
+  void on_news(const layout::WorkerNews& news);
   /// The serial that all have confirmed.
   [[nodiscard]] std::uint64_t confirmed() const;
   /// By address.

@@ -110,6 +110,10 @@ bool Writer::Write::settle_touch() {
     if (result_->ok() && holder.outcome == Outcome::miss && !holder.doubtful && !holder.hidden) {
       holder.server->discard(key_.view());
     }
+    // It has taken the new expiry, though the client is told of none.
+    if (result_->outcome == Outcome::miss && holder.doubtful) {
+      holder.server->discard(key_.view(), holder.cas);
+    }
   }
   return settled;
 }

@@ -134,7 +134,8 @@ void Backends::identify(Backend& backend, Identity::Change change) {
 void Backends::end_greeting(Backend& backend, Backend* same_as) {
   if (same_as == nullptr && !backend.aliases().identified()) {
     for (const auto& other : all_) {
-      if (other && other.get() != &backend && run_behind(*other) == run_behind(backend)) {
+      if (other && other.get() != &backend &&
+          other->connection().last_run() == run_behind(backend)) {
         other->connection().finish_stopping();
         if (!other->connection().greeted()) {
           backend.late_review().take_over_from(*other);

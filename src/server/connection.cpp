@@ -15,6 +15,7 @@ Connection::Connection(Environment& environment, Owner& owner)
 
 void Connection::start() {
   health_ = Health(environment_.settings.health, environment_.random.next());
+  earlier_run_ = last_run();
   identity_ = Identity();
   error_.clear();
   started_ = true;

@@ -103,6 +103,10 @@ class Connection final : LinkObserver {
 
   [[nodiscard]] Identity& identity() { return identity_; }
   [[nodiscard]] const Identity& identity() const { return identity_; }
+  /// The run of memcached that last answered, even if that was before a stop.
+  [[nodiscard]] std::uint64_t last_run() const {
+    return identity_.known() ? run_of(identity_.facts()) : earlier_run_;
+  }
   [[nodiscard]] OldConnections& old_connections() { return old_; }
 
   /// Brings the next attempt to connect forward.
@@ -164,6 +168,7 @@ class Connection final : LinkObserver {
   OldConnections old_;
   Health health_;
   Identity identity_;
+  std::uint64_t earlier_run_ = 0;
   std::string error_;
   TimePoint opened_at_{};
   TimePoint facts_asked_at_{};

@@ -44,6 +44,8 @@ struct Safeguard {
   const char* fault;
   Scenario scenario = run_chaos;
   bool SiteGuard::*site_flag = nullptr;
+  /// Where the search begins, to save time if few seeds show the fault.
+  std::size_t first_seed = 0;
 };
 
 constexpr auto safeguards = std::to_array<Safeguard>({
@@ -84,7 +86,7 @@ constexpr auto safeguards = std::to_array<Safeguard>({
     {"writes to the holders of unsettled steps", &Guard::write_to_earlier_holders, "stale",
      run_site_chaos},
     {"deletes on holders that came during a write", &Guard::delete_on_new_holders, "stale",
-     run_site_chaos},
+     run_site_chaos, nullptr, 2900},
     {"one authority", &Guard::one_authority, "twice", run_site_in_turn},
     {"copies by CAS", &Guard::careful_copies, "stale", run_site_chaos},
     {"the markers of deletes", &Guard::delete_markers, "stale", run_site_chaos},
@@ -97,7 +99,7 @@ constexpr auto safeguards = std::to_array<Safeguard>({
     {"fences for the debts of the dead", nullptr, "stale", run_site_chaos,
      &SiteGuard::fence_orphans},
     {"the limits on agreement when owners change", nullptr, "stale", run_site_chaos,
-     &SiteGuard::limit_agreement},
+     &SiteGuard::limit_agreement, 1000},
     {"putting the document back", nullptr, "lost", run_site_in_turn, &SiteGuard::refill_the_store},
 });
 
@@ -128,9 +130,9 @@ bool is_missed(const Safeguard& safeguard) {
   (safeguard.site_flag != nullptr ? omissions.between_processes.*safeguard.site_flag
    : safeguard.flag != nullptr    ? omissions.safeguards.*safeguard.flag
                                   : omissions.key_affinity) = false;
-  for (std::size_t seed = 0; seed < 5000; ++seed) {
+  for (std::size_t seed = safeguard.first_seed; seed < safeguard.first_seed + 5000; ++seed) {
     const std::string fault = safeguard.scenario(seed, omissions).fault.value_or("");
-    if (fault.starts_with(safeguard.fault)) {
+    if (fault.starts_with(safeguard.fault) && !safeguard.scenario(seed, {}).fault) {
       std::printf("without %s, seed %zu gives %s\n", safeguard.name, seed, fault.c_str());
       return true;
     }

@@ -169,6 +169,8 @@ class SiteInTurn {
       run_under_load(span + 60ms);
     } else if (kind == 5) {
       sick_ = &process;
+      // Cut off between an incr and its copies, it could come to owe three owners that differ.
+      scheduler_.run_for(200ms);
       for (const auto& any : hosts_) {
         process.cut(*any, true, true);
       }
@@ -210,6 +212,12 @@ class SiteInTurn {
       site_.replace(scheduler_.random.below(site_.size()));
     } else if (const Result<void> done = site_.any().reconfigure(site_.options.clusters); !done) {
       fault_ = "a good configuration was refused: " + done.error().message;
+    }
+    // Before reads have moved the keys, only the document says where they are.
+    if (replicas() == 1 && scheduler_.chance(30)) {
+      scheduler_.run_for(1500ms);
+      site_.store.contents = {};
+      scheduler_.run_for(600ms);
     }
     run_under_load(600ms);
     if (replicas() == 1 && scheduler_.chance(50)) {

@@ -85,6 +85,11 @@ Checker::Fault Checker::check_presence_among_writers(Id reader) const {
   const std::vector<Id>& calls = calls_for(asked.key);
   const bool may_be_there = std::any_of(calls.begin(), calls.end(), [&](Id store) {
     const Call& call = calls_[store];
+    // By quorum, a lease that is tried again leaves an empty item meanwhile.
+    if (call.op == Op::lease && !rules_.one_decider && call.began < asked.ended &&
+        asked.began < call.ended) {
+      return store != reader;
+    }
     return store != reader && call.stores() && call.fate != Fate::refused &&
            call.began < asked.ended && std::none_of(calls.begin(), calls.end(), [&](Id id) {
              const Call& removal = calls_[id];
