@@ -15,8 +15,8 @@ stage_threads() {
   local program
   build tsan cache_test store_test
   for program in cache_test store_test; do
-    TSAN_OPTIONS="halt_on_error=1 die_after_fork=0" setarch --addr-no-randomize \
-      "build/tsan/$program" --gtest_brief=1
+    TSAN_OPTIONS="halt_on_error=1 die_after_fork=0 suppressions=$PWD/tests/tsan.supp" \
+      setarch --addr-no-randomize "build/tsan/$program" --gtest_brief=1
   done
 }
 

@@ -112,6 +112,20 @@ TEST_F(SharedDebts, WhatAllOwedServersAgreeOnIsStillAHit) {
   }
 }
 
+TEST_F(SharedDebts, ATouchThatMissesLeavesNoDoubtfulCopyWithItsExpiry) {
+  set(one, "k", "old");
+  one.cut(*hosts[2], true, true);
+  set(one, "unrelated", "new");
+  clock.run_for(2s);
+  hosts[0]->server.items.erase("k");
+  hosts[1]->server.items.erase("k");
+  EXPECT_EQ(other.ask({.key = "k", .ttl = 0}).reply.outcome, Outcome::miss);
+  one.heal();
+  clock.run_for(30s);
+  ASSERT_FALSE(status(other, 2).owed);
+  EXPECT_EQ(get(other, "k"), "miss");
+}
+
 TEST_F(SharedDebts, WhatIsBehindSoftFencesOnAllItsOwnersSurvivesAResize) {
   set_all(one, "old");
   for (std::size_t host = 0; host < 3; ++host) {
