@@ -184,6 +184,8 @@ TEST_F(DirectoryStoreTest, NoticesThatItsRecordWasRolledBack) {
 }
 
 TEST_F(DirectoryStoreTest, AFailedWriteNamesItsCauseAndSpoilsNothing) {
+  // Or the child could write our buffered output to a file, past its limit.
+  std::fflush(stdout);
   EXPECT_TRUE(Forked([&] {
                 User a(options, "a");
                 const std::uint64_t version = a.call({.record = "1", .document = "d"}).version;
