@@ -29,6 +29,8 @@ Result<std::unique_ptr<DemoPair>> DemoPair::start() {
     cluster.servers.push_back({pair->servers_.emplace_back(std::move(*server))->address()});
   }
   pool.cache.coordination = pair->start_store();
+  // On a busy machine the demo's etcd can be silent for a second, which would end the promise.
+  pool.cache.coordination->lease = std::chrono::seconds(5);
   if (const auto started = pair->start_proxies(settings); !started) {
     return started.error();
   }

@@ -124,6 +124,10 @@ void Chaos::run(unsigned proxy_count, int faults) {
   options.handover = 100ms;
   add_cluster("near", 4).placement.replicas = 2;
   add_cluster("far", 2).placement.replicas = 1;
+  // Coordinated writes wait for new tables, which are slow to build under a sanitizer.
+  for (ClusterOptions& cluster : options.clusters) {
+    cluster.placement.slots = options.coordination ? 4096 : cluster.placement.slots;
+  }
   std::deque<Cache> caches;
   std::vector<std::unique_ptr<proxy::Proxy>> proxies;
   while (proxies.size() < proxy_count) {

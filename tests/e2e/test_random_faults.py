@@ -147,6 +147,8 @@ def test_no_read_is_stale(kind, site, gates):
     dice = random.Random(seed)
     # With "refuse" the promise has no exception, so every read can be judged.
     site, servers = site(kind, top='timeout = "100ms"', when_lost="refuse"), gates(5)
+    # Under ASan on a busy machine, a table of the default size can take several leases to build.
+    site.cluster = {"slots": 4096}
     load = Load(site.start_many(3, servers[:4]), seed)
     faults = Faults(site, servers if site.coordinated else servers[:4], load, dice.choice)
     kinds = [faults.cut, faults.cut, faults.crash_in_debt, faults.freeze_server, faults.pause_proxy]

@@ -16,6 +16,7 @@ class Site:
         """
         self.store = store
         self.coordinated = isinstance(store, (Etcd, Path))
+        self.cluster = {}  # settings for the cluster in every file
         self._serve = serve
         self._top = f'shutdown_grace = "300ms"\n{top}\n' + 'read = "quorum"\n' * (store == "quorum")
         self._coordination = coordination
@@ -27,7 +28,7 @@ class Site:
         settings = self._coordination | (coordination or {})
         table = "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items())
         return (self._top + (f"[coordination]\n{table}" if self.coordinated else "")
-                + cluster_toml(servers, **cluster))
+                + cluster_toml(servers, **self.cluster | cluster))
 
     def start(self, servers, **settings):
         """One more proxy, with the file that `config` gives."""
